@@ -1,0 +1,150 @@
+"""The process as the event-driven engines see it: competing channels, and what each event puts out of date.
+
+A *unit* is a place, group or party (they are numbered alike), and has one rate for each channel. An event
+is drawn in three steps: a unit, one of its channels, and one *entry* of that channel's choice, which says
+whose group it hits and where they end up. This arrangement depends on who can be where, never on the form
+of a rate, so two scenarios draw the same events for as long as their rates agree.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from operator import add
+
+import numpy as np
+from scipy import sparse
+
+from patchmodel.arrays import Ints
+from patchmodel.formulas.algebra import take
+from patchmodel.formulas.nodes import Apply, Constant, Count, Formula, Sum, Take, in_order
+from patchmodel.process import Flow, Landing, Move, Process, Trip
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    starts: Ints  # [unit + 1]
+    origins: Ints  # [entry]: a group
+    targets: Ints  # [entry]: a group, NOWHERE, or a gate of the landing
+    weights: Sum | None  # None if each unit has one entry
+    landing: Landing | None = None
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the weights hold for a whole span, so that a running total of them can be searched."""
+        return self.weights is not None and not (self.weights.counted or self.weights.smooth)
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    rate: Formula  # [unit]
+    source: int | None
+    target: int | None
+    is_case: bool
+    trip: Trip | None  # None for a flow
+    choice: Choice
+
+    @property
+    def size(self) -> int:
+        """The channel exists in the units below this number."""
+        return len(self.choice.starts) - 1
+
+    @property
+    def is_thinned(self) -> bool:
+        """Whether only a bound on its rate is kept, and each candidate event is checked against the truth."""
+        return self.rate.smooth or (self.choice.weights is not None and self.choice.weights.smooth)
+
+    def change(self, rows: int) -> tuple[int, ...]:
+        """What an event does to the counts of one group. For a move, that is the group it leaves."""
+        change = [0] * rows
+        change[-1] += self.is_case
+        if self.source is not None:
+            change[self.source] -= 1
+        if self.target is not None and self.trip is None:
+            change[self.target] += 1
+        return tuple(change)
+
+
+class Channels:
+    """An *occasion* is a reason to update: one kind of change to one group, the start, or a new span."""
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self.groups = process.layout.group_count
+        self.all = [*map(_flow_channel, process.flows)]
+        for move in process.moves:
+            self.all += _move_channels(move, self.groups)
+        self.units = max((channel.size for channel in self.all), default=1)
+        roots = [node for channel in self.all for node in (channel.rate, channel.choice.weights) if node]
+        self.sums = [node for node in in_order(roots) if isinstance(node, Sum)]
+
+        changes = [channel.change(process.cases_row + 1) for channel in self.all]
+        self._changes = list(dict.fromkeys(changes))
+        self.first_occasion = [self._changes.index(change) * self.groups for change in changes]
+        self.at_start = len(self._changes) * self.groups
+        self.at_new_span = self.at_start + 1
+
+    def outdated(self, formulas: Sequence[tuple[Formula, int]], size: int) -> sparse.csr_array:
+        """[occasion, item]: which items of any of these formulas, each with its size, need working out again."""
+        blocks = []
+        for change in self._changes:
+            readers = sparse.csr_array((self.groups, size), dtype=bool)
+            for formula, _ in formulas:
+                if (reads := _reads(formula, change)) is not None:
+                    reads = sparse.csr_array(reads.T)
+                    reads.resize(readers.shape)
+                    readers = readers + reads
+            blocks.append(readers)
+        everything = max((own for _, own in formulas), default=0)
+        timed = max((own for formula, own in formulas if formula.timed), default=0)
+        blocks.append(sparse.csr_array(np.arange(size) < np.array([[everything], [timed]])))
+        return sparse.csr_array(sparse.vstack(blocks, format="csr")).sorted_indices()
+
+    def outdated_terms(self, total: Sum) -> sparse.csr_array:
+        entries = int(total.starts[-1])
+        return self.outdated([(total.term, entries)], entries)
+
+
+def _flow_channel(flow: Flow) -> Channel:
+    pool = flow.pool
+    weights = pool.total if pool.is_shared and isinstance(pool.total, Sum) else None
+    choice = Choice(pool.starts, pool.groups, pool.groups, weights)
+    return Channel(flow.rate, flow.source, flow.target, flow.is_case, None, choice)
+
+
+def _move_channels(move: Move, groups: int) -> list[Channel]:
+    rate = move.rate if isinstance(move.rate, Constant) else Apply("checked", (move.rate,))
+    per_person = Sum(rate, move.starts)
+    choice = Choice(move.starts, move.origins, move.targets, per_person, move.landing)
+    units = np.arange(per_person.size)
+    return [
+        Channel(
+            Apply("multiply", (take(Count((state,), groups), units), per_person)),
+            state,
+            state,
+            False,
+            move.trip,
+            choice,
+        )
+        for state in move.states
+    ]
+
+
+def _reads(formula: Formula, change: tuple[int, ...]) -> sparse.csr_array | None:
+    """[item, group]: where this change to a group's counts would alter an item. None if nowhere."""
+
+    @cache
+    def reads(node: Formula) -> sparse.csr_array | None:
+        if isinstance(node, Count):
+            alters = sum(change[row] for row in node.rows) != 0
+            return sparse.eye_array(node.groups, dtype=bool, format="csr") if alters else None
+        parts = [part for child in node.children if child.counted and (part := reads(child)) is not None]
+        if not parts:
+            return None
+        if isinstance(node, Take):
+            return parts[0][node.index]
+        if isinstance(node, Sum):
+            entries = len(node.rows)
+            return sparse.csr_array((np.ones(entries, dtype=bool), np.arange(entries), node.starts), (node.size, entries)) @ parts[0]
+        return reduce(add, parts)
+
+    return reads(formula)

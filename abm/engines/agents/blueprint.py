@@ -1,0 +1,71 @@
+"""What all models of one scenario share, in the plain lists that Python reads fastest."""
+
+from bisect import bisect_right
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from abm.channels import Channels
+from abm.run import Start
+from patchmodel.formulas.nodes import Constant, Formula
+from patchmodel.network import patch_graph
+from patchmodel.process import Landing, Process
+
+# Which entries of which sum (by its number), and then which channels of which unit, an occasion outdates.
+Chores = tuple[list[tuple[int, list[int]]], list[tuple[int, list[int]]]]
+
+
+class Blueprint:
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self.channels = channels = Channels(process)
+        self.start = Start(process)
+        self._outdated_terms = [channels.outdated_terms(total) for total in channels.sums]
+        self._outdated_rates = [channels.outdated([(each.rate, each.size)], each.size) for each in channels.all]
+        self._chores: dict[int, Chores] = {}
+        self._lists: dict[int, tuple[np.ndarray, list[Any]]] = {}
+        self._signals: dict[Formula, list[tuple[float, float]]] = {}
+        self._gates: dict[tuple[Landing, int], list[float]] = {}
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        return nx.freeze(patch_graph(self.process))
+
+    def listed(self, array: np.ndarray) -> list[Any]:
+        if id(array) not in self._lists:
+            self._lists[id(array)] = (array, array.tolist())  # holding the array keeps its id its own
+        return self._lists[id(array)][1]
+
+    def is_one(self, node: Formula) -> bool:
+        return isinstance(node, Constant) and bool(np.all(node.value == 1))
+
+    def signal(self, node: Formula) -> list[tuple[float, float]]:
+        """Its bounds in each span."""
+        if node not in self._signals:
+            low, high = self.process.timeline.bounds(node)
+            self._signals[node] = list(zip(low.tolist(), high.tolist(), strict=True))
+        return self._signals[node]
+
+    def chores(self, occasion: int) -> Chores:
+        if occasion not in self._chores:
+            entries = [_row(outdated, occasion) for outdated in self._outdated_terms]
+            by_unit: dict[int, list[int]] = {}
+            for channel, outdated in enumerate(self._outdated_rates):
+                for unit in _row(outdated, occasion):
+                    by_unit.setdefault(unit, []).append(channel)
+            self._chores[occasion] = ([pair for pair in enumerate(entries) if pair[1]], list(by_unit.items()))
+        return self._chores[occasion]
+
+    def land(self, landing: Landing, gate: int, uniform: float) -> int:
+        """The group that someone who comes through the gate joins."""
+        first, stop = landing.starts[gate : gate + 2]
+        if (landing, gate) not in self._gates:
+            self._gates[landing, gate] = list(accumulate(landing.chances[first : stop - 1].tolist()))
+        return int(landing.groups[first + bisect_right(self._gates[landing, gate], uniform)])
+
+
+def _row(matrix: Any, row: int) -> list[int]:
+    return list(matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist())

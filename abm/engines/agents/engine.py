@@ -1,0 +1,48 @@
+"""The `mesa` engine: builds a model for each run and steps it to the end."""
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+import numpy as np
+
+from abm.engines.agents.blueprint import Blueprint
+from abm.engines.agents.model import Epidemic, refuse_crowd
+from abm.engines.base import Engine
+from abm.run import Run, stream
+from patchmodel.process import Process
+
+
+class MesaEngine(Engine):
+    releases_gil = False
+    events_per_second = 1.5e5
+
+    def __init__(self, process: Process) -> None:
+        super().__init__(process)
+        refuse_crowd(process.start.sum(), process.file)
+        self._blueprint = Blueprint(process)
+        self._stopped = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.process,)
+
+    def runs(self, seed: int, numbers: range) -> Iterator[Run]:
+        for number in numbers:
+            yield self._run(Epidemic(self._blueprint, stream(seed, number)))
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def _run(self, model: Epidemic) -> Run:
+        path, profile = [], []
+        while True:
+            counts = model.counts
+            path.append(self.process.by_home(counts))
+            profile.append(self.process.by_place(counts))
+            if self._stopped:
+                raise CancelledError
+            if not model.running:
+                break
+            model.step()
+        outcome = model.peak, model.peak_time, model.extinct_at, model.events
+        return Run(np.array(path, np.int64), np.array(profile, np.int64), *outcome)

@@ -1,0 +1,205 @@
+"""People who fall ill, recover and travel, one event at a time in continuous time.
+
+Everything that can happen has a Poisson clock: each flow in each place, and each person's own travel and
+return. The first of them to ring does so after an exponential wait at their total rate, and is any one of
+them in proportion to its rate. So the model keeps only the total, and an event costs the same however many
+people there are.
+
+Where a rate differs between people, or drifts in time, its clock runs at an upper bound, and a ring counts
+with the chance true rate / bound. This *thinning* is exact.
+"""
+
+import math
+from collections.abc import Iterator
+
+import mesa
+import numpy as np
+
+from abm.channels import Channel
+from abm.engines.agents.blueprint import Blueprint
+from abm.engines.agents.crowds import Crowds
+from abm.engines.agents.person import Person
+from abm.engines.agents.rates import Rates
+from patchmodel.arrays import Floats
+from patchmodel.errors import ScenarioError
+from patchmodel.faults import RateCheck
+from patchmodel.process import NOWHERE, Trip
+
+MOST_AGENTS = 5_000_000  # about 3 GB
+
+
+class Epidemic(mesa.Model):
+    def __init__(self, blueprint: Blueprint, rng: np.random.SeedSequence) -> None:
+        # Given a SeedSequence, Mesa seeds `self.random` with 31 bits only, and large ensembles would repeat runs.
+        super().__init__(rng=int.from_bytes(rng.generate_state(4).astype("<u4").tobytes(), "little"))
+        self.process = process = blueprint.process
+        self.graph = blueprint.graph
+        self.now = 0.0
+        self.events = 0
+        self.infected = 0
+        self._blueprint = blueprint
+        self._is_infected = [state in process.infected for state in range(len(process.states))]
+        self._edges = blueprint.listed(process.timeline.edges)
+        self._entries = [
+            (blueprint.listed(each.choice.origins), blueprint.listed(each.choice.targets))
+            for each in blueprint.channels.all
+        ]
+        self._crowds = Crowds(len(process.states), process.layout.group_count)
+        self._ever_lived = self._alive = 0
+        counts = blueprint.start.draw(rng)
+        refuse_crowd(counts.sum(), process.file)
+        for state, group in np.argwhere(counts).tolist():
+            for _ in range(int(counts[state, group])):
+                self._bring_forth(state, group)
+        self.peak, self.peak_time = self.infected, 0.0
+        self.extinct_at = math.nan if self.infected else 0.0
+        self._rates = Rates(blueprint, self._crowds.counts)
+        self._span = self._outputs = 0
+        self._wind_clock()
+
+    @property
+    def counts(self) -> Floats:
+        """[row, group], as in `Process`."""
+        return np.array(self._crowds.counts)
+
+    def people_in(self, patch: str) -> Iterator[Person]:
+        """Those who are now in a node of the graph."""
+        layout = self.process.layout
+        here = layout.group_place // layout.space.sites == self.graph.nodes[patch]["number"]
+        for group in np.flatnonzero(here).tolist():
+            yield from self._crowds.in_group(group)
+
+    def step(self) -> None:
+        """Go on to the next output time."""
+        times = self.process.times
+        self._outputs = min(self._outputs + 1, len(times) - 1)
+        self.running = self._outputs < len(times) - 1
+        self._advance_to(float(times[self._outputs]))
+
+    def _advance_to(self, until: float) -> None:
+        while True:
+            if not self._total < math.inf:
+                raise self._fault()
+            due = self._wound_at + self._hazard / self._total if self._total else math.inf
+            edge = self._edges[self._span + 1]
+            if due < edge and due <= until:
+                self.now = due
+                self._ring()
+                self._wind_clock()
+            elif edge <= until and self._span + 2 < len(self._edges):
+                self.now = edge
+                self._span += 1
+                self._rates.enter_span(self._span)
+                self._adjust_clock()
+            else:
+                self.now = until
+                return
+
+    def _wind_clock(self) -> None:
+        """The next event is due when the total rate, integrated from now, has used up `_hazard`."""
+        self._hazard = -math.log(1 - self.random.random())
+        self._wound_at, self._total = self.now, self._rates.total
+
+    def _adjust_clock(self) -> None:
+        """Carry the wait over a change of rates. No number is drawn, so that paired runs stay paired."""
+        if self._rates.total != self._total:
+            self._hazard = max(self._hazard - self._total * (self.now - self._wound_at), 0.0)
+            self._wound_at, self._total = self.now, self._rates.total
+
+    def _ring(self) -> None:
+        try:
+            candidate = self._rates.draw(self.random.random(), self.now)
+        except ArithmeticError:
+            raise self._fault() from None
+        if candidate is None:
+            return
+        number, entry = candidate
+        channel, (origins, targets) = self._rates.channels[number], self._entries[number]
+        origin = target = origins[entry]
+        if channel.source is None:
+            assert channel.target is not None
+            self._bring_forth(channel.target, origin)
+        elif (person := self._crowds.pick(channel.source, origin, self.random.random())) is None:
+            raise self._fault()
+        elif channel.trip is None:
+            self._relocate(person, channel.target, origin)
+        elif self._sets_out(person, channel.trip, self._rates.headroom[number]):
+            target = self._arrival(channel, targets[entry])
+            self._relocate(person, channel.source, target)
+        else:
+            return
+        self._take_note(channel, origin)
+        occasion = self._blueprint.channels.first_occasion[number]
+        self._rates.refresh(occasion + origin)
+        if target not in (origin, NOWHERE):
+            self._rates.refresh(occasion + target)
+
+    def _sets_out(self, person: Person, trip: Trip, headroom: float) -> bool:
+        factor = person.factor(trip)
+        return factor == headroom or self.random.random() * headroom < factor
+
+    def _arrival(self, channel: Channel, target: int) -> int:
+        landing = channel.choice.landing
+        return self._blueprint.land(landing, target, self.random.random()) if landing else target
+
+    def _bring_forth(self, state: int, group: int) -> None:
+        person = Person(self, state, group)
+        # Mesa 3.3 numbers agents in a table on the class, which would keep every model alive for good.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        self._ever_lived += 1
+        person.unique_id = self._ever_lived
+        self._crowds.add(person)
+        self.infected += self._is_infected[state]
+        self._alive += 1
+        if self._alive > MOST_AGENTS:
+            refuse_crowd(self._alive, self.process.file)
+
+    def _relocate(self, person: Person, state: int | None, group: int) -> None:
+        """Put someone in a new state or group. With no state or no group, they leave the model."""
+        self._crowds.remove(person)
+        self.infected -= self._is_infected[person.state_number]
+        if state is None or group == NOWHERE:
+            self._alive -= 1
+            person.remove()
+        else:
+            person.state_number, person.group = state, group
+            self._crowds.add(person)
+            self.infected += self._is_infected[state]
+
+    def _take_note(self, channel: Channel, group: int) -> None:
+        self.events += 1
+        if channel.is_case:
+            self._crowds.counts[-1][group] += 1
+        if self.infected > self.peak:
+            self.peak, self.peak_time = self.infected, self.now
+        if self.infected:
+            self.extinct_at = math.nan
+        elif math.isnan(self.extinct_at):
+            self.extinct_at = self.now
+
+    def usual_rate(self, person: Person, trip: Trip) -> float:
+        """The scenario's rate of this kind of trip, now, for anyone in the person's state and group."""
+        self._rates.readings.time = self.now
+        return sum(
+            self._rates.readings.value(channel.choice.weights)(person.group)
+            for channel in self._rates.channels
+            if channel.choice.weights and (channel.trip, channel.source) == (trip, person.state_number)
+            if person.group < channel.size
+        )
+
+    def allow_factor(self, trip: Trip, factor: float) -> None:
+        """Raise the bound on a kind of trip, so that it covers someone who makes it `factor` times as often."""
+        self._rates.make_room(trip, factor)
+        self._adjust_clock()
+
+    def _fault(self) -> ScenarioError:
+        return RateCheck(self.process).explain(self.counts, self.now, self._span)
+
+
+def refuse_crowd(people: float, file: str | None) -> None:
+    if people > MOST_AGENTS:
+        raise ScenarioError(
+            f"the mesa engine makes one agent for each person, and {people:,.0f} are more than its limit of "
+            f"{MOST_AGENTS:,}; use --engine exact, which samples the same process, or a smaller --scale",
+            file=file,
+        )

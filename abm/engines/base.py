@@ -1,0 +1,26 @@
+"""The interface of an engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+from abm.run import Run
+from patchmodel.process import Process
+
+
+class Engine(ABC):
+    """Building an engine does all the slow preparation, and refuses a process that it cannot run."""
+
+    releases_gil: ClassVar[bool]  # if so it runs in threads; else it is pickled to other processes
+    events_per_second: ClassVar[float]  # on one core and a modest network, for estimates
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+
+    @abstractmethod
+    def runs(self, seed: int, numbers: range) -> Iterator[Run]:
+        """The runs with these numbers. Each depends on the seed and its own number alone."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Ask runs under way in other threads to give up. The engine is of no use afterwards."""

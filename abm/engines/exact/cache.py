@@ -1,0 +1,61 @@
+"""Generated modules, kept on disk with their machine code so that a known scenario starts at once."""
+
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+import numba
+
+from patchmodel.formulas import intervals
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("FADEOUT_CACHE"):
+        return Path(chosen).absolute()
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    return Path(base) / "fadeout"
+
+
+@cache
+def compiled(text: str) -> ModuleType:
+    """Run the text, whose decorators compile on the spot and take `cache=CACHE`."""
+    name = "fadeout_" + hashlib.sha256((_fingerprint() + text).encode()).hexdigest()[:24]
+    folder = None
+    try:
+        folder = cache_folder() / name
+        return _execute(name, text, _stored(folder, text))
+    except Exception:
+        # A cache that is damaged or cannot be written only costs time. A fault of ours shows again below.
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        return _execute(name, text, None)
+
+
+@cache
+def _fingerprint() -> str:
+    """numba watches only the file of the function that it caches, and not the code which that calls."""
+    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(intervals.__file__)]
+    return numba.__version__ + hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _stored(folder: Path, text: str) -> Path:
+    path = folder / "module.py"
+    if not path.is_file():
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=folder, delete=False, encoding="utf-8") as draft:
+            draft.write(text)
+        Path(draft.name).replace(path)
+    return path
+
+
+def _execute(name: str, text: str, path: Path | None) -> ModuleType:
+    """What runs is always the text in hand. The file only tells numba where to keep the machine code."""
+    module = sys.modules[name] = ModuleType(name)
+    vars(module)["CACHE"] = path is not None
+    exec(compile(text, str(path or f"<{name}>"), "exec"), vars(module))
+    return module

@@ -1,0 +1,173 @@
+"""Gillespie's direct method, with thinning for rates that vary smoothly in time.
+
+`abm.engines.agents.model` is the same algorithm on individuals, and the easier one to read first.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import from_dtype, types
+
+from abm.engines.exact.calls import call_rate_now, call_update
+from abm.engines.exact.primitives import inlined
+from abm.engines.exact.randomness import exponential, uniform
+from abm.engines.exact.sampling import descend, mend_above, mend_all, scan, search
+from abm.engines.exact.tables import CHANNEL, ChannelRecords, Counts, RandomState, Tables, Workspace
+from patchmodel.arrays import Floats, Ints
+from patchmodel.process import NOWHERE
+
+FINISHED, FAULTY, STOPPED = range(3)
+_REJECTED, _FAULT = -1, -2  # in place of an entry
+
+_TYPES: dict[Any, Any] = {
+    int: types.int64,
+    Ints: types.int64[::1],
+    Floats: types.float64[::1],
+    Counts: types.float64[:, ::1],
+    RandomState: types.uint64[::1],
+    ChannelRecords: from_dtype(CHANNEL)[::1],
+}
+_TABLES, _WORKSPACE = (
+    types.NamedTuple([_TYPES[field] for field in kind.__annotations__.values()], kind) for kind in (Tables, Workspace)
+)
+SIGNATURE = (_TABLES, _WORKSPACE, types.int64[:, :, ::1], types.int64[:, :, ::1], types.int64[::1])
+
+
+@inlined
+def refresh(tables: Tables, work: Workspace, occasion: int, span: int) -> None:
+    call_update(work.update, (occasion, span, np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data)))
+    first, stop = tables.outdated_starts[occasion], tables.outdated_starts[occasion + 1]
+    if stop - first > 4 and 12 * (stop - first) > len(work.tree):
+        mend_all(work.tree)
+    else:
+        for position in range(first, stop):
+            mend_above(work.tree, tables.outdated_units[position])
+
+
+@inlined
+def enter_span(tables: Tables, work: Workspace, span: int) -> None:
+    occasions = len(tables.outdated_starts) - 1
+    refresh(tables, work, occasions - 2 if span == 0 else occasions - 1, span)
+    for channel in tables.channels:
+        if channel.is_steady and (span == 0 or channel.is_timed):
+            for row in range(channel.first_row, channel.first_row + channel.row_count):
+                running = 0.0
+                for entry in range(tables.row_starts[row], tables.row_starts[row + 1]):
+                    running += work.weights[entry]
+                    work.cumulative[entry] = running
+
+
+@inlined
+def draw_event(tables: Tables, work: Workspace, time: float, span: int) -> tuple[int, int]:
+    """The channel and entry of the event at `time`."""
+    unit, mark = descend(work.tree, uniform(work.random) * work.tree[1])
+    first = unit * len(tables.channels)
+    slot, mark = scan(work.rates, first, first + len(tables.channels), mark)
+    number, rate = slot - first, work.rates[slot]
+    channel = tables.channels[number]
+    if channel.is_thinned:
+        reals, wholes = np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data)
+        rate = call_rate_now(work.rate_now, (number, unit, time, span, reals, wholes))
+        if not rate >= 0:
+            return number, _FAULT
+        if mark >= rate:
+            return number, _REJECTED
+    row = channel.first_row + unit
+    entry, stop = tables.row_starts[row], tables.row_starts[row + 1]
+    if stop - entry > 1:
+        if channel.is_steady:
+            entry = search(work.cumulative, entry, stop, mark / rate)
+        else:
+            entry, _ = scan(work.weights, entry, stop, mark / rate * work.totals[row])
+    if channel.source != NOWHERE and work.counts[channel.source, tables.origins[entry]] < 1:
+        return number, _FAULT
+    return number, entry
+
+
+@inlined
+def fire(tables: Tables, work: Workspace, number: int, entry: int, span: int) -> int:
+    """Carry the event out, and give the change in the number infected."""
+    channel = tables.channels[number]
+    origin, target = tables.origins[entry], tables.targets[entry]
+    if channel.first_gate != NOWHERE:
+        gate = channel.first_gate + target
+        first, stop = tables.gate_starts[gate], tables.gate_starts[gate + 1]
+        target = tables.gate_groups[search(tables.gate_cumulative, first, stop, uniform(work.random))]
+    infected = 0
+    if channel.source != NOWHERE:
+        work.counts[channel.source, origin] -= 1
+        infected -= tables.is_infected[channel.source]
+    if channel.target != NOWHERE and target != NOWHERE:
+        work.counts[channel.target, target] += 1
+        infected += tables.is_infected[channel.target]
+    work.counts[len(tables.is_infected), origin] += channel.is_case
+    refresh(tables, work, channel.first_occasion + origin, span)
+    if target != origin and target != NOWHERE:
+        refresh(tables, work, channel.first_occasion + target, span)
+    return infected
+
+
+@inlined
+def record(tables: Tables, work: Workspace, path: Ints, profile: Ints, output: int) -> None:
+    rows, groups = work.counts.shape
+    for row in range(rows):
+        for group in range(groups):
+            path[output, tables.group_home[group], row] += np.int64(work.counts[row, group])
+    if profile.shape[1]:
+        for row in range(rows - 1):
+            for group in range(groups):
+                profile[output, tables.group_place[group], row] += np.int64(work.counts[row, group])
+
+
+@inlined
+def count_infected(tables: Tables, work: Workspace) -> int:
+    infected = 0
+    for state in range(len(tables.is_infected)):
+        for group in range(work.counts.shape[1]):
+            infected += tables.is_infected[state] * np.int64(work.counts[state, group])
+    return infected
+
+
+def simulate(
+    tables: Tables, work: Workspace, path: Ints, profile: Ints, stop: Ints
+) -> tuple[int, float, int, int, float, float, int]:
+    """One run from the counts in `work`: status, time, span, peak, its time, time of extinction, events."""
+    infected = peak = count_infected(tables, work)
+    time = peak_time = extinct_at = 0.0
+    span = output = events = 0
+    status = FINISHED
+    enter_span(tables, work, span)
+    hazard, total = exponential(work.random), work.tree[1]
+    while True:
+        if stop[0] or not total < np.inf:
+            status = STOPPED if stop[0] else FAULTY
+            break
+        due, edge = time + hazard / total, tables.span_edges[span + 1]
+        while output < len(path) and tables.output_times[output] < min(due, edge):
+            record(tables, work, path, profile, output)
+            output += 1
+        if due < edge:
+            time = due
+            number, entry = draw_event(tables, work, time, span)
+            if entry == _FAULT:
+                status = FAULTY
+                break
+            if entry != _REJECTED:
+                change = fire(tables, work, number, entry, span)
+                infected += change
+                events += 1
+                if infected > peak:
+                    peak, peak_time = infected, time
+                if infected == 0 and change:
+                    extinct_at = time
+            hazard, total = exponential(work.random), work.tree[1]
+        elif span + 2 < len(tables.span_edges):
+            span += 1
+            enter_span(tables, work, span)
+            if work.tree[1] != total:  # else leave all as it is, so that an idle step changes no digit
+                hazard = max(hazard - total * (edge - time), 0.0) + 1e-300
+                time, total = edge, work.tree[1]
+        else:
+            record(tables, work, path, profile, output)
+            break
+    return status, time, span, peak, peak_time, extinct_at if infected == 0 else np.nan, events

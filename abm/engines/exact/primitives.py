@@ -1,0 +1,73 @@
+"""Small compiled pieces that the event loop and the generated rates build on."""
+
+from collections.abc import Callable
+from inspect import isfunction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numba import njit
+from numba.extending import overload, register_jitable
+
+from patchmodel.formulas import intervals, operations
+
+Buffer: TypeAlias = Any  # a flat array, or a pointer to one
+
+# Nothing here allocates, so numba's reference counting (its "NRT") would be pure cost on each call.
+OPTIONS = {"error_model": "numpy", "_nrt": False}
+inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+
+_CANCELLATION = 2.0**-16
+
+
+@inlined
+def multiply(a: float, b: float) -> float:
+    return 0.0 if (a == 0) | (b == 0) else a * b
+
+
+@inlined
+def divide(a: float, b: float) -> float:
+    return 0.0 if a == 0 else a / b
+
+
+@inlined
+def checked(rate: float) -> float:
+    """A negative rate becomes nan, which spreads to the total and stops the run."""
+    return rate if rate >= 0 else np.nan
+
+
+@inlined
+def replace_term(
+    terms: Buffer, totals: Buffer, peaks: Buffer, starts: Buffer, row: int, entry: int, term: float
+) -> None:
+    """Keep a row's total up to date at constant cost.
+
+    Rounding errors are tiny beside the largest total so far. Once the total has fallen far below that, it is
+    summed afresh. So it never drifts, and an empty row is exactly 0.
+    """
+    total = totals[row] + (term - terms[entry])
+    terms[entry] = term
+    if abs(total) >= _CANCELLATION * peaks[row]:
+        peaks[row] = max(peaks[row], abs(total))
+    else:
+        total = 0.0
+        for each in range(starts[row], starts[row + 1]):
+            total += terms[each]
+        peaks[row] = abs(total)
+    totals[row] = total
+
+
+def _compile_interval_arithmetic() -> None:
+    """Let compiled code call `patchmodel.formulas.intervals`, with single numbers in place of arrays."""
+
+    def use(function: Callable[..., Any], scalar_version: Callable[..., Any]) -> None:
+        overload(function, jit_options=OPTIONS, strict=False)(lambda *_: scalar_version)
+
+    use(operations.multiply, multiply.py_func)
+    use(operations.divide, divide.py_func)
+    use(intervals.either, lambda condition, then, otherwise: then if condition else otherwise)
+    for function in vars(intervals).values():
+        if isfunction(function) and function is not intervals.either:
+            register_jitable(**OPTIONS)(function)
+
+
+_compile_interval_arithmetic()

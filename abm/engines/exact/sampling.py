@@ -1,0 +1,63 @@
+"""Drawing an item in proportion to its weight.
+
+Each draw takes a mark that is uniform below the total. Those that give back what is left of it let one
+random number serve for unit, channel and entry. None picks a weight of 0, whatever the rounding.
+
+A sum tree has its root at 1, the children of node n at 2n and 2n + 1, and the weights in its second half.
+Nodes are recomputed from their children, so rates of 1e9 and 1e-6 can share a tree without drift.
+"""
+
+from abm.engines.exact.primitives import Buffer, inlined
+
+
+@inlined
+def mend_above(tree: Buffer, leaf: int) -> None:
+    node = len(tree) // 2 + leaf
+    total = tree[node]
+    while node > 1:
+        total += tree[node ^ 1]
+        node >>= 1
+        tree[node] = total
+
+
+@inlined
+def mend_all(tree: Buffer) -> None:
+    for node in range(len(tree) // 2 - 1, 0, -1):
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
+
+
+@inlined
+def descend(tree: Buffer, mark: float) -> tuple[int, float]:
+    node, leaves = 1, len(tree) // 2
+    while node < leaves:
+        left = tree[2 * node]
+        goes_right = (mark >= left) & (tree[2 * node + 1] > 0)
+        mark -= left * goes_right
+        node = 2 * node + goes_right
+    return node - leaves, mark
+
+
+@inlined
+def scan(weights: Buffer, first: int, stop: int, mark: float) -> tuple[int, float]:
+    for entry in range(first, stop):
+        if mark < weights[entry]:
+            return entry, mark
+        mark -= weights[entry]
+    entry = stop - 1
+    while entry > first and weights[entry] == 0:
+        entry -= 1
+    return entry, 0.0
+
+
+@inlined
+def search(cumulative: Buffer, first: int, stop: int, fraction: float) -> int:
+    """The first entry whose running total is above this fraction of the last."""
+    mark = min(fraction, 1 - 2.0**-52) * cumulative[stop - 1]
+    last = stop - 1
+    while first < last:
+        middle = (first + last) >> 1
+        if cumulative[middle] > mark:
+            last = middle
+        else:
+            first = middle + 1
+    return first

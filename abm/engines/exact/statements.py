@@ -1,0 +1,135 @@
+"""One item of a formula as straight lines of Python."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from abm.engines.exact.memory import Memory, Scratch
+from patchmodel.formulas.intervals import BOUNDS
+from patchmodel.formulas.nodes import Apply, Clock, Constant, Count, Formula, Steps, Sum, Switch, Take
+from patchmodel.timeline import Timeline
+
+_TEXTS = {
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "multiply({}, {})",
+    "divide": "divide({}, {})",
+    "remainder": "{} % {}",
+    "power": "{} ** {}",
+    "negative": "-{}",
+    "exp": "np.exp({})",
+    "log": "np.log({})",
+    "sqrt": "np.sqrt({})",
+    "sin": "np.sin({})",
+    "cos": "np.cos({})",
+    "abs": "abs({})",
+    "min": "np.minimum({}, {})",
+    "max": "np.maximum({}, {})",
+    "less": "np.float64({} < {})",
+    "less_equal": "np.float64({} <= {})",
+    "greater": "np.float64({} > {})",
+    "greater_equal": "np.float64({} >= {})",
+    "equal": "np.float64({} == {})",
+    "not_equal": "np.float64({} != {})",
+    "checked": "checked({})",
+}
+_BOUND_FUNCTIONS = {name: f"intervals.{function.__name__}" for name, function in BOUNDS.items()}
+
+
+@dataclass(frozen=True)
+class StoredSum:
+    """Names in generated code. A smooth sum is kept as two bounds, and worked out in full only when asked."""
+
+    totals: str
+    terms: str
+    low: str = ""
+    high: str = ""
+    function: str = ""
+
+
+@dataclass
+class Context:
+    memory: Memory
+    timeline: Timeline
+    counts: Scratch
+    sums: Mapping[Sum, StoredSum]
+    numbers: count = field(default_factory=count)
+
+
+class Statements:
+    """Each method adds the lines that it needs, and gives the name of the variable with the result."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.memory = context.memory
+        self.lines: list[str] = []
+        self._known: dict[tuple[object, ...], str] = {}
+
+    def assign(self, text: str) -> str:
+        name = f"v{next(self.context.numbers)}"
+        self.lines.append(f"{name} = {text}")
+        return name
+
+    def ceiling(self, node: Formula, item: str) -> str:
+        """The value, or for a smooth formula its upper bound within the span."""
+        return f"{self.bounds(node, item)}[1]" if node.smooth else self.value(node, item)
+
+    def value(self, node: Formula, item: str, clock: str = "time") -> str:
+        key = (node, item, clock if node.smooth else "")
+        if key not in self._known:
+            self._known[key] = self.assign(self._value_text(node, item, clock))
+        return self._known[key]
+
+    def bounds(self, node: Formula, item: str) -> str:
+        key = (node, item)
+        if key not in self._known:
+            self._known[key] = self.assign(self._bounds_text(node, item))
+        return self._known[key]
+
+    def _value_text(self, node: Formula, item: str, clock: str) -> str:
+        if node.is_signal and not node.smooth:
+            return f"{self.memory.real(self.context.timeline.bounds(node)[0])}[span]"
+        match node:
+            case Constant(value):
+                return f"{self.memory.real(np.atleast_1d(value))}[{0 if node.size is None else item}]"
+            case Clock():
+                return clock
+            case Steps(times, values):
+                steps = Steps(times, np.arange(len(times)) * float(values.shape[1]))
+                first = self.memory.whole(self.context.timeline.bounds(steps)[0].astype(np.int64))
+                return f"{self.memory.real(values.ravel())}[{first}[span] + {item}]"
+            case Switch(comparison):
+                held = self.assign(f"{self.memory.real(self.context.timeline.held)}[span]")
+                return self.value(comparison, item, held)
+            case Count(rows, groups):
+                counts = self.context.counts
+                return " + ".join(f"{self.memory.real(counts.part(row * groups, groups))}[{item}]" for row in rows)
+            case Apply(operation, arguments):
+                return _TEXTS[operation].format(*(self.value(argument, item, clock) for argument in arguments))
+            case Take(operand):
+                return self.value(operand, self._index(node, item), clock)
+            case Sum():
+                stored = self.context.sums[node]
+                if node.smooth:
+                    return f"{stored.function}({item}, {clock}, span, real, whole)"
+                return f"{stored.totals}[{item}]"
+        raise TypeError(node)
+
+    def _bounds_text(self, node: Formula, item: str) -> str:
+        if not node.smooth:
+            return "{0}, {0}".format(self.value(node, item))
+        if node.is_signal:
+            return ", ".join(f"{self.memory.real(side)}[span]" for side in self.context.timeline.bounds(node))
+        match node:
+            case Apply(operation, arguments):
+                return f"{_BOUND_FUNCTIONS[operation]}({', '.join(self.bounds(each, item) for each in arguments)})"
+            case Take(operand):
+                return self.bounds(operand, self._index(node, item))
+            case Sum():
+                return f"{self.context.sums[node].low}[{item}], {self.context.sums[node].high}[{item}]"
+        raise TypeError(node)
+
+    def _index(self, node: Take, item: str) -> str:
+        return self.assign(f"{self.memory.whole(node.index)}[{item}]")

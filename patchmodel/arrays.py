@@ -1,0 +1,28 @@
+"""The array types of the project, and the index arithmetic of rows of unequal length."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def row_starts(rows: Ints, row_count: int) -> Ints:
+    """Where each row begins, and the last one ends, among entries that are sorted by row."""
+    return np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=row_count))]).astype(np.int64)
+
+
+def entry_rows(starts: Ints) -> Ints:
+    """The row of each entry: the inverse of `row_starts`."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def entries_of(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """All entries of the given rows in turn, as (position in `rows`, entry)."""
+    lengths = starts[rows + 1] - starts[rows]
+    position = np.repeat(np.arange(len(rows)), lengths)
+    within = np.arange(len(position)) - (np.cumsum(lengths) - lengths)[position]
+    return position, starts[rows][position] + within

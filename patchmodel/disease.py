@@ -1,0 +1,82 @@
+"""States, and the flows between them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.expressions.tree import PerTriple, Rank
+from patchmodel.formulas.algebra import apply, constant, take
+from patchmodel.lowering import Lowering
+from patchmodel.names import Names, Quantity, check_name
+from patchmodel.process import Flow, Pool
+from patchmodel.schema import DiseaseSection, key_path
+from patchmodel.tables.table import tidy
+
+_ARROW = re.compile("->|→")
+_COLUMNS = ("time", "patch", "run")
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    source: int | None
+    target: int | None
+    rate: Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Disease:
+    states: tuple[str, ...]
+    infected: tuple[int, ...]
+    transitions: tuple[Transition, ...]
+    major: float | None  # cases that make an outbreak major, if the user set it
+
+    @classmethod
+    def read(cls, section: DiseaseSection, flows: Mapping[str, Any], names: Names) -> "Disease":
+        infected = tuple(sorted({names.state(name, "disease.infected") for name in section.infected}))
+        transitions = tuple(_read_transition(arrow, raw, names) for arrow, raw in flows.items())
+        major = None if section.major is None else names.positive_number(section.major, "disease.major")
+        return cls(tuple(names.states), infected, transitions, major)
+
+    def flows(self, lowering: Lowering) -> tuple[Flow, ...]:
+        return tuple(self._flow(transition, lowering) for transition in self.transitions)
+
+    def _flow(self, transition: Transition, lowering: Lowering) -> Flow:
+        layout, source, expression = lowering.layout, transition.source, transition.rate.expression
+        with located(transition.rate.key):
+            if source is not None and expression.contains(PerTriple):
+                pool = Pool.of_single_groups(lowering.in_party(source), layout.party_group)
+                density, unit = lowering.on_parties(expression, source), take(lowering.unit, layout.party_place)
+            else:
+                at_home = Pool.of_single_groups(constant(1), np.arange(layout.space.place_count))
+                pool = at_home if source is None else lowering.present(source)
+                density, unit = lowering.on_places(expression), lowering.unit
+        is_case = transition.target in self.infected and source not in self.infected
+        return Flow(transition.rate.key, source, transition.target, is_case, apply("multiply", density, unit), pool)
+
+
+def read_states(section: DiseaseSection) -> tuple[str, ...]:
+    states = tuple(map(tidy, section.states))
+    with located("disease.states"):
+        for state in states:
+            check_name(state)
+            if state in _COLUMNS:
+                raise ScenarioError(f"{quoted(state)} is a column of the output tables; choose another name")
+            if states.count(state) > 1:
+                raise ScenarioError(f"{quoted(state)} stands twice; name each state once")
+    return states
+
+
+def _read_transition(arrow: str, raw: Any, names: Names) -> Transition:
+    key = key_path("flows", arrow)
+    ends = [end.strip() for end in _ARROW.split(arrow)]
+    if len(ends) != 2 or not any(ends):
+        raise ScenarioError('this is no flow; write "A -> B", "-> A" for births or "A ->" for deaths', key)
+    source, target = (names.state(end, key) if end else None for end in ends)
+    if source == target:
+        raise ScenarioError("a flow from a state to itself changes nothing; remove it", key)
+    rate = names.read(raw, key).require(Rank.PATCH)
+    return Transition(source, target, rate if source is not None else rate.require(Rank.PATCH, PerTriple))

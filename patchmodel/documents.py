@@ -1,0 +1,106 @@
+"""A scenario's keys before they mean anything: read from TOML or Python, and changed by settings."""
+
+import json
+import math
+import re
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from patchmodel.errors import ScenarioError, quoted
+from patchmodel.schema import FORMAT
+
+_DEEPEST = 20
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ScenarioError("brackets are nested too deeply") from None
+    except ValueError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        fix = "text, expressions and flows such as \"S -> I\" need straight quotes"
+        if "overwrite" in str(error) or "twice" in str(error):
+            fix = "give each key and section once"
+        elif "\\" in line:
+            fix = "write paths with '/'"
+        raise ScenarioError(f"not valid TOML: {error}{f' in {quoted(line)}' if line else ''}; {fix}") from None
+
+
+def check_format(document: Mapping[str, Any]) -> None:
+    version = document.get("format", FORMAT)
+    if isinstance(version, int) and version != FORMAT:
+        fix = "upgrade fadeout" if version > FORMAT else f"write format = {FORMAT}"
+        raise ScenarioError(f"this version of fadeout reads format {FORMAT}, not {version}; {fix}", "format")
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy in the types that TOML gives, so that a caller's later changes cannot reach the scenario."""
+    if depth > _DEEPEST:
+        raise ScenarioError("lists and sections are nested too deeply")
+    if isinstance(value, nx.Graph):
+        return {"graph": value}
+    if isinstance(value, Mapping):
+        return {
+            str(key): entry if key == "graph" and isinstance(entry, nx.Graph) else plain(entry, depth + 1)
+            for key, entry in value.items()
+        }
+    if isinstance(value, list | tuple | range):
+        return [plain(entry, depth + 1) for entry in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, PathLike) else value
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """NAME=VALUE from the command line. A value that is not TOML is an expression."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise ScenarioError(f"expected NAME=VALUE, such as beta=0.3, not {quoted(text)}", "--set")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        if value.startswith(("[", "{")):
+            cause = f"{quoted(value)} is not valid TOML; close all brackets, and put quotes around text"
+            raise ScenarioError(cause, f"--set {name}") from None
+        return name, value
+
+
+def apply_setting(document: dict[str, Any], name: str, value: Any) -> str | None:
+    """Set a parameter, or any key by its path. Gives back the name if it is a parameter that is new."""
+    path = [part.strip().strip("\"'") for part in name.split(".")]
+    if path == ["population"]:
+        path = ["patches", "population"]
+    elif len(path) == 1 and name not in ("scale", "title"):
+        path = ["parameters", name]
+    section = document
+    for depth, key in enumerate(path[:-1], start=1):
+        section = section.setdefault(key, {})
+        if not isinstance(section, dict):
+            raise ScenarioError(f"cannot set {quoted(name)}: {'.'.join(path[:depth])} has no keys; set it whole")
+    key = next((key for key in section if "".join(key.split()) == "".join(path[-1].split())), path[-1])
+    is_new = key not in section
+    section[key] = plain(value)
+    return key if is_new and path[:-1] == ["parameters"] else None
+
+
+def as_json(document: Mapping[str, Any]) -> str:
+    def portable(value: Any) -> Any:
+        if isinstance(value, nx.Graph):
+            edges = [[str(a), str(b), float(weight)] for a, b, weight in value.edges(data="weight", default=1)]
+            return {"directed": value.is_directed(), "edges": edges}
+        if isinstance(value, Mapping):
+            return {key: portable(entry) for key, entry in value.items()}
+        if isinstance(value, list):
+            return [portable(entry) for entry in value]
+        if isinstance(value, float) and math.isinf(value):
+            return "1 / 0" if value > 0 else "-1 / 0"  # JSON has no infinity, but expressions do
+        return value
+
+    return json.dumps(portable(document))

@@ -1,0 +1,57 @@
+"""A user's mistakes, as errors that name file, key, cause and fix."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class ScenarioError(ValueError):
+    """A mistake in a scenario, in one of its tables or in an option.
+
+    `cause` says what is wrong and how to mend it. `key` and `file` say where, if that is known.
+    """
+
+    def __init__(self, cause: str, key: str | None = None, file: str | None = None) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.key = key
+        self.file = file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.key, self.cause) if part)
+
+
+@contextmanager
+def located(key: str | None = None, file: str | None = None) -> Iterator[None]:
+    """Tell mistakes from within where they were made, unless they know it better."""
+    try:
+        yield
+    except ScenarioError as error:
+        error.key = error.key or key
+        error.file = error.file or file
+        raise
+
+
+def quoted(text: object, longest: int = 60) -> str:
+    """A user's text in quotes, with control characters escaped and a long tail cut."""
+    shown = str(text)
+    return repr(shown if len(shown) <= longest else shown[: longest - 1] + "…")
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    shown = [quoted(name) for name in names]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the likely meaning, or else the choices."""
+    choices = list(known)
+    if name.isdigit():
+        for choice in choices:
+            if choice.isdigit() and choice.lstrip("0") == name.lstrip("0"):
+                return f"did you mean {quoted(choice)}? Leading zeros count, and spreadsheets drop them"
+    folded = {choice.casefold(): choice for choice in choices}
+    if close := difflib.get_close_matches(name[:200].casefold(), folded, n=1, cutoff=0.7):
+        return f"did you mean {quoted(folded[close[0]])}?"
+    return f"choose from {listed(choices)}" if choices else "there are none to choose from"

@@ -1,0 +1,1 @@
+"""What a user writes: trees of numbers, tables and operations, in terms of patches and pairs of them."""

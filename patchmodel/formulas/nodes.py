@@ -1,0 +1,164 @@
+"""The nodes of a formula.
+
+Time enters in two ways. `Clock` is the running time. `Steps` and `Switch` change only at known moments,
+and are read at the *held* time: any moment inside the stretch between two such changes.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from patchmodel.arrays import Floats, Ints, entry_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    @property
+    def children(self) -> tuple["Formula", ...]:
+        return ()
+
+    @cached_property
+    def size(self) -> int | None:
+        """The number of items, or None if one value stands for all."""
+        return next((child.size for child in self.children if child.size is not None), None)
+
+    @cached_property
+    def counted(self) -> bool:
+        """Whether it depends on the counts."""
+        return any(child.counted for child in self.children)
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether it depends on the running time."""
+        return any(child.smooth for child in self.children)
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether it depends on time in either way."""
+        return any(child.timed for child in self.children)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether each item follows from time and that item's own constants alone."""
+        return all(child.plain for child in self.children)
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether it is one number that depends on time alone, whose bounds can be tabulated in advance."""
+        return self.size is None and self.plain and self.timed
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Formula):
+    value: float | Floats
+
+    @cached_property
+    def size(self) -> int | None:
+        return None if isinstance(self.value, float) else len(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Clock(Formula):
+    smooth = True
+    timed = True
+
+
+@dataclass(frozen=True, eq=False)
+class Steps(Formula):
+    times: Floats
+    values: Floats  # [step] or [step, item]
+    timed = True
+
+    @cached_property
+    def size(self) -> int | None:
+        return None if self.values.ndim == 1 else self.values.shape[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Switch(Formula):
+    """A comparison on time alone."""
+
+    comparison: "Apply"
+    smooth = False
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return (self.comparison,)
+
+
+@dataclass(frozen=True, eq=False)
+class Count(Formula):
+    """For each group, the sum of some rows of the counts (see `Process`)."""
+
+    rows: tuple[int, ...]
+    groups: int
+    counted = True
+    plain = False
+
+    @cached_property
+    def size(self) -> int:
+        return self.groups
+
+
+@dataclass(frozen=True, eq=False)
+class Apply(Formula):
+    operation: str
+    arguments: tuple[Formula, ...]
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return self.arguments
+
+
+@dataclass(frozen=True, eq=False)
+class Take(Formula):
+    """Item i is the operand's item `index[i]`."""
+
+    operand: Formula
+    index: Ints
+    plain = False
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return (self.operand,)
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.index)
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Formula):
+    """Item i is the sum of the term's entries from `starts[i]` up to `starts[i + 1]`."""
+
+    term: Formula
+    starts: Ints
+    plain = False
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return (self.term,)
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The item that each entry belongs to."""
+        return entry_rows(self.starts)
+
+
+def in_order(roots: Iterable[Formula]) -> list[Formula]:
+    """Every node under the roots once, each after its children."""
+    ordered: dict[Formula, None] = {}
+
+    def visit(node: Formula) -> None:
+        if node not in ordered:
+            for child in node.children:
+                visit(child)
+            ordered[node] = None
+
+    for root in roots:
+        visit(root)
+    return list(ordered)

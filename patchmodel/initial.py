@@ -1,0 +1,58 @@
+"""The counts at t = 0."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from patchmodel.arrays import Floats
+from patchmodel.errors import ScenarioError, located
+from patchmodel.expressions.tree import Cases, People, PerTriple, Rank
+from patchmodel.formulas.evaluation import evaluate
+from patchmodel.layout import Layout
+from patchmodel.lowering import Lowering
+from patchmodel.names import Names, Quantity
+from patchmodel.patches import Patches
+from patchmodel.schema import key_path
+from patchmodel.space import Space
+
+_ROUNDING = 1e-12
+
+
+def read_initial(section: Mapping[str, Any], names: Names) -> dict[int, Quantity]:
+    initial = {}
+    for name, raw in section.items():
+        key = key_path("initial", name)
+        quantity = names.read(raw, key).require(Rank.PATCH, Cases, PerTriple)
+        if any(isinstance(node, People) and node.state is not None for node in quantity.expression.walk()):
+            raise ScenarioError("a start cannot depend on a state; use `population` or a parameter", key)
+        initial[names.state(name, key)] = quantity
+    return initial
+
+
+def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, states: tuple[str, ...]) -> Floats:
+    """Expected counts before scaling, as [row, place]. `N` in an expression is the declared density."""
+    declared = np.zeros((len(states) + 1, space.place_count))
+    declared[0] = patches.population[space.patch] * space.share_of_patch
+    counts = np.zeros_like(declared)
+    lowering = Lowering(Layout.at_home(space), len(states), scale=1.0)
+
+    def where(place: int) -> str:
+        return space.describe(place, patches.names)
+
+    for state, quantity in initial.items():
+        with located(quantity.key):
+            values = evaluate(lowering.on_places(quantity.expression), space.place_count, declared, 0.0)
+            for place in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+                raise ScenarioError(f"{where(place)} starts with {values[place]:g}; give a finite count of 0 or more")
+        counts[state] = values * space.volume
+    if 0 not in initial:
+        others = counts.sum(axis=0)
+        for place in np.flatnonzero(others > declared[0] * (1 + _ROUNDING))[:1]:
+            raise ScenarioError(
+                f"{where(place)} starts with {others[place]:.10g} people in the given states, but has only "
+                f"{declared[0, place]:.10g}; lower them, raise the population, or give {states[0]} too",
+                "initial",
+            )
+        counts[0] = np.maximum(declared[0] - others, 0)
+    return counts

@@ -1,0 +1,18 @@
+"""Sizes past which a scenario is refused at once. All lie well above real use."""
+
+from patchmodel.errors import ScenarioError
+
+FILE_BYTES = 256 * 2**20
+EXPRESSION_CHARACTERS = 10_000
+EXPRESSION_DEPTH = 100
+PATCHES = 1_000_000
+PAIRS = 20_000_000
+CELLS = 20_000_000
+OUTPUT_ROWS = 50_000_000
+PEOPLE = 10**15  # counts are held as doubles, which are whole up to 9e15
+
+
+def enforce(size: float, limit: int, what: str, way_out: str) -> None:
+    if size > limit:
+        count = f"{size:,.0f}" if size < 1e18 else f"{size:.3g}"
+        raise ScenarioError(f"{count} {what} are more than the limit of {limit:,}; {way_out}")

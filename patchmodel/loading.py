@@ -1,0 +1,88 @@
+"""From a file or a dict to a `Scenario`."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from patchmodel import documents, limits
+from patchmodel.arrays import Floats
+from patchmodel.disease import Disease, read_states
+from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.expressions.tree import Position
+from patchmodel.initial import read_initial
+from patchmodel.lattice import Lattice
+from patchmodel.mobility import read_mobility
+from patchmodel.names import Names
+from patchmodel.patches import define_patch_values, list_patches, read_patches
+from patchmodel.scenario import Provenance, Scenario
+from patchmodel.schema import FORMAT, Document, TimeSection, checked
+from patchmodel.sources import Sources
+from patchmodel.tables.table import tidy
+
+_DEFAULT_OUTPUTS = 100
+
+
+def load(source: Path | Mapping[str, Any], settings: Mapping[str, Any], label: str | None = None) -> Scenario:
+    """Read a scenario and apply the settings. Messages call the file `label`, or else by its path."""
+    if isinstance(source, Mapping):
+        return _interpret(documents.plain(source), settings, "scenario", Sources(Path()), None)
+    file = label or str(source)
+    sources = Sources(source.parent)
+    text = sources.read_text(source.name)
+    sources.hashes.clear()  # the scenario is recorded by its keys
+    with located(file=file):
+        return _interpret(documents.plain(documents.parse_toml(text)), settings, source.stem, sources, file)
+
+
+def _interpret(
+    raw: dict[str, Any], settings: Mapping[str, Any], name: str, sources: Sources, file: str | None
+) -> Scenario:
+    documents.check_format(raw)
+    added = [new for key, value in settings.items() if (new := documents.apply_setting(raw, key, value))]
+    document = checked(Document, raw)
+
+    table = list_patches(document.patches, sources)
+    for new in added:
+        if new not in table.columns:
+            known = [known for known in (*document.parameters, *table.columns) if known not in added]
+            raise ScenarioError(f"cannot set {quoted(new)}, which is no parameter; {suggestion(new, known)}")
+    names = Names(table.names, read_states(document.disease), sources)
+    define_patch_values(document.patches, table, names, sources)
+    if document.lattice:
+        names.bind("x", Position())
+    names.define_parameters(document.parameters)
+    for parameter in document.parameters:
+        if parameter in table.columns and parameter not in added:
+            sources.notice(f"parameters.{parameter} takes the place of the table's column of that name")
+        names.named(tidy(parameter))
+
+    return Scenario(
+        name=name,
+        title=document.title or name,
+        times=_output_times(document.time, names, document.lattice.sites if document.lattice else 1),
+        unit=document.time.unit,
+        scale=names.positive_number(document.scale, "scale"),
+        geography=read_patches(document.patches, table, names),
+        disease=Disease.read(document.disease, document.flows, names),
+        mobility=read_mobility(document.mobility, names, document.lattice is not None),
+        lattice=Lattice.read(document.lattice, names) if document.lattice else None,
+        initial=tuple(read_initial(document.initial, names).items()),
+        provenance=Provenance(
+            file, documents.as_json({"format": FORMAT, **raw}), tuple(sources.hashes.items()), tuple(sources.notices)
+        ),
+    )
+
+
+def _output_times(section: TimeSection, names: Names, sites: int) -> Floats:
+    """0, every, 2 · every, …, and the end even if it falls between."""
+    end = names.positive_number(section.end, "time.end")
+    every = end / _DEFAULT_OUTPUTS if section.every is None else names.positive_number(section.every, "time.every")
+    with located("time.every"):
+        rows = (end / every + 1) * len(names.patches) * sites * (len(names.states) + 1)
+        limits.enforce(rows, limits.OUTPUT_ROWS, "rows of output", "make time.every larger")
+    intervals = math.ceil(end / every * (1 - 1e-12))
+    # Twelve digits make 3 · 0.1 come out as 0.3, and as the same time whatever `every` is.
+    return np.array([*(float(f"{step * every:.12g}") for step in range(intervals)), end])

@@ -1,0 +1,119 @@
+"""People keep a home, leave it for another patch and return from there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from patchmodel import limits
+from patchmodel.arrays import Floats, Ints
+from patchmodel.errors import ScenarioError
+from patchmodel.formulas.evaluation import evaluate
+from patchmodel.formulas.operations import divide
+from patchmodel.layout import Layout
+from patchmodel.lowering import Lowering
+from patchmodel.mobility.base import ByState, Mobility, distinct
+from patchmodel.mobility.travel import Links, pair_rates, read_landing, read_rates, travel, travelled_pairs
+from patchmodel.names import Names, Quantity
+from patchmodel.process import Move, Trip
+from patchmodel.schema import Section, checked
+
+
+class _Keys(Section):
+    kind: str
+    leave: Any
+    back: Any = Field(alias="return")
+    start: Literal["home", "settled"] = "home"
+    landing: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Commute(Mobility):
+    kind = "commute"
+
+    leave: ByState
+    back: ByState
+    starts_settled: bool
+    landing: Quantity | None
+
+    @classmethod
+    def read(cls, section: Mapping[str, Any], names: Names, has_lattice: bool) -> "Commute":
+        keys = checked(_Keys, section, "mobility")
+        leave = read_rates(keys.leave, "mobility.leave", names)
+        back = read_rates(keys.back, "mobility.return", names)
+        return cls(leave, back, keys.start == "settled", read_landing(keys.landing, names))
+
+    def quantities(self) -> list[Quantity]:
+        return [*distinct(self.leave), *distinct(self.back)]
+
+    def layout(self, at_home: Lowering) -> Layout:
+        """One block of visitors for each pair that someone can leave along."""
+        space = at_home.space
+        pairs = [np.stack(travelled_pairs(quantity, at_home)) for quantity in distinct(self.leave)]
+        home, visited = np.unique(np.concatenate(pairs, axis=1), axis=1)
+        cells = (space.patch_count + len(home)) * space.sites * at_home.state_count
+        limits.enforce(cells, limits.CELLS, "counts by state, home and place", "let fewer pairs commute")
+        homes = np.concatenate([space.patch, np.repeat(home, space.sites)])
+        return Layout.of_groups(space, homes, np.concatenate([np.arange(space.place_count), space.places_of(visited)]))
+
+    def moves(self, lowering: Lowering) -> list[Move]:
+        count = lowering.space.patch_count
+        home, visited = _visits(lowering.layout)
+        moves = []
+        for quantity, states in distinct(self.leave).items():
+            origin, destination = travelled_pairs(quantity, lowering)
+            block = count + np.searchsorted(home * count + visited, origin * count + destination)
+            links = Links(origin, block, origin, destination)
+            moves.append(travel(quantity, states, Trip.LEAVE, links, lowering, self.landing))
+        links = Links(count + np.arange(len(home)), home, home, visited)
+        for quantity, states in distinct(self.back).items():
+            moves.append(travel(quantity, states, Trip.RETURN, links, lowering, self.landing))
+        return moves
+
+    def start(self, counts: Floats, lowering: Lowering) -> Floats:
+        if not self.starts_settled:
+            return counts
+        odds = self._odds_of_being_away(counts, lowering)
+        if np.isinf(odds[counts[:-1, : lowering.space.place_count].any(axis=1)]).any():
+            raise ScenarioError(
+                'some who leave never return at t = 0, so they cannot settle; give them a `return`, or use "home"',
+                "mobility.start",
+            )
+        return _spread(counts, odds, lowering.layout)
+
+    def settled(self, counts: Floats, lowering: Lowering) -> Floats:
+        return _spread(counts, self._odds_of_being_away(counts, lowering), lowering.layout)
+
+    def _odds_of_being_away(self, counts: Floats, lowering: Lowering) -> Floats:
+        """leave / return at t = 0, as [state, block of visitors], averaged over the sites."""
+        space = lowering.space
+        home, visited = map(space.places_of, _visits(lowering.layout))
+        rates = np.zeros((2, lowering.state_count, len(home) // space.sites))
+        for direction, by_state in enumerate((self.leave, self.back)):
+            for quantity, states in distinct(by_state).items():
+                values = evaluate(pair_rates(quantity, lowering, home, visited), len(home), counts, 0.0)
+                rates[direction, list(states)] = values.reshape(-1, space.sites).mean(axis=1)
+        with np.errstate(all="ignore"):
+            return divide(*np.fmax(rates, 0))  # a negative rate is reported later, by its own key
+
+
+def _visits(layout: Layout) -> tuple[Ints, Ints]:
+    """The home and the patch of each block of visitors."""
+    first_groups = slice(layout.space.place_count, None, layout.space.sites)
+    return layout.group_home[first_groups], layout.group_place[first_groups] // layout.space.sites
+
+
+def _spread(counts: Floats, odds: Floats, layout: Layout) -> Floats:
+    space, (home, visited) = layout.space, _visits(layout)
+    spread = counts.copy()
+    for state, away in enumerate(np.nan_to_num(odds, posinf=0)):
+        staying = 1 / (1 + np.bincount(home, away, space.patch_count))
+        residents = counts[state, : space.place_count]
+        visitors = (np.bincount(space.patch, residents) * staying)[home] * away
+        spread[state, : space.place_count] = residents * staying[space.patch]
+        spread[state, space.place_count :] = (
+            np.repeat(visitors, space.sites) * space.share_of_patch[space.places_of(visited)]
+        )
+    return spread

@@ -1,0 +1,42 @@
+"""People move for good, and the new patch becomes home."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from patchmodel.lowering import Lowering
+from patchmodel.mobility.base import ByState, Mobility, distinct
+from patchmodel.mobility.travel import Links, read_landing, read_rates, travel, travelled_pairs
+from patchmodel.names import Names, Quantity
+from patchmodel.process import Move, Trip
+from patchmodel.schema import Section, checked
+
+
+class _Keys(Section):
+    kind: str
+    rate: Any
+    landing: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Migrate(Mobility):
+    kind = "migrate"
+
+    rate: ByState
+    landing: Quantity | None
+
+    @classmethod
+    def read(cls, section: Mapping[str, Any], names: Names, has_lattice: bool) -> "Migrate":
+        keys = checked(_Keys, section, "mobility")
+        return cls(read_rates(keys.rate, "mobility.rate", names), read_landing(keys.landing, names))
+
+    def quantities(self) -> list[Quantity]:
+        return list(distinct(self.rate))
+
+    def moves(self, lowering: Lowering) -> list[Move]:
+        moves = []
+        for quantity, states in distinct(self.rate).items():
+            origin, destination = travelled_pairs(quantity, lowering)
+            links = Links(origin, destination, origin, destination)
+            moves.append(travel(quantity, states, Trip.LEAVE, links, lowering, self.landing))
+        return moves

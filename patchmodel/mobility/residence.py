@@ -1,0 +1,90 @@
+"""People spend a share of their time in other patches, and the rest at home. There are no trips."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from patchmodel.arrays import row_starts
+from patchmodel.errors import ScenarioError
+from patchmodel.expressions.tree import Rank
+from patchmodel.formulas.algebra import apply, constant, sum_rows, take
+from patchmodel.formulas.evaluation import Evaluator
+from patchmodel.formulas.nodes import Formula
+from patchmodel.layout import Layout
+from patchmodel.lowering import Lowering
+from patchmodel.mobility.base import ByState, Mobility, distinct
+from patchmodel.mobility.travel import travelled_pairs
+from patchmodel.names import COUNTS, Names, Quantity
+from patchmodel.schema import Section, checked
+from patchmodel.timeline import Timeline
+
+_ROUNDING = 1e-9  # shares such as 0.1 + 0.2 + 0.7 may add up to a hair above 1
+
+
+class _Keys(Section):
+    kind: str
+    share: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Residence(Mobility):
+    kind = "residence"
+
+    share: ByState
+
+    @classmethod
+    def read(cls, section: Mapping[str, Any], names: Names, has_lattice: bool) -> "Residence":
+        if has_lattice:
+            raise ScenarioError('"residence" cannot be combined with a lattice; use "commute"', "mobility.kind")
+        share = names.by_state(checked(_Keys, section, "mobility").share, "mobility.share")
+        for quantity in share.values():
+            quantity.require(Rank.PAIR, *COUNTS)
+        return cls(share)
+
+    def layout(self, at_home: Lowering) -> Layout:
+        patches = at_home.space.patch
+        pairs = [np.stack(travelled_pairs(quantity, at_home)) for quantity in distinct(self.share)]
+        away_home, away_place = np.unique(np.concatenate(pairs, axis=1), axis=1)
+        home, place = np.concatenate([patches, away_home]), np.concatenate([patches, away_place])
+        is_away, is_home = constant(home != place), constant(home == place)
+
+        def attendance(quantity: Quantity) -> Formula:
+            away = apply("multiply", is_away, at_home.on_pairs(quantity.expression, home, place))
+            total = sum_rows(take(away, np.argsort(home, kind="stable")), row_starts(home, len(patches)))
+            rest = apply("max", apply("subtract", constant(1), total), constant(0))
+            return apply("add", away, apply("multiply", is_home, take(rest, home)))
+
+        by_quantity = {quantity: attendance(quantity) for quantity in distinct(self.share)}
+        by_state = tuple(
+            by_quantity[self.share[state]] if state in self.share else is_home
+            for state in range(at_home.state_count)
+        )
+        return Layout(at_home.space, patches, patches, home, place, by_state)
+
+    def check(self, layout: Layout, timeline: Timeline, patches: tuple[str, ...]) -> None:
+        assert layout.attendance
+        away = np.arange(len(patches), layout.party_count)
+        home = layout.party_group[away]
+        for quantity, states in distinct(self.share).items():
+            formula = layout.attendance[states[0]]
+            evaluate = Evaluator([formula])
+            moments = [(0.0, timeline.held[0])]
+            if formula.timed:
+                within = np.linspace(timeline.edges[:-1], timeline.edges[1:], 9 if formula.smooth else 1).T
+                moments = [(time, timeline.held[span]) for span in range(len(timeline)) for time in within[span]]
+            for time, held in moments:
+                shares = evaluate(np.empty(0), time, held)[formula][away]
+                when = f" at t = {time:g}" if formula.timed else ""
+                for entry in np.flatnonzero(~(np.isfinite(shares) & (shares >= 0)))[:1]:
+                    pair = f"{patches[home[entry]]!r} in {patches[layout.party_place[away[entry]]]!r}"
+                    cause = f"the share of {pair} is {shares[entry]:g}{when}; it must lie between 0 and 1"
+                    raise ScenarioError(cause, quantity.key)
+                totals = np.bincount(home, shares, len(patches))
+                for patch in np.flatnonzero(totals > 1 + _ROUNDING)[:1]:
+                    raise ScenarioError(
+                        f"the shares of time that residents of {patches[patch]!r} spend away add up to "
+                        f"{totals[patch]:.10g}{when}; make them add up to at most 1",
+                        quantity.key,
+                    )

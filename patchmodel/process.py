@@ -1,0 +1,147 @@
+"""A scenario as a jump process on counts: all that an engine or a solver needs to know."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from patchmodel.arrays import Floats, Ints, entry_rows
+from patchmodel.formulas.nodes import Formula, Sum
+from patchmodel.layout import Layout
+from patchmodel.timeline import Timeline
+
+NOWHERE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """For each item of a flow, the groups from which the person that it happens to is drawn."""
+
+    total: Formula  # [item]: people
+    starts: Ints  # [item + 1]
+    groups: Ints  # [entry]
+
+    @classmethod
+    def of_single_groups(cls, total: Formula, groups: Ints) -> "Pool":
+        return cls(total, np.arange(len(groups) + 1), groups)
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.groups) > len(self.starts) - 1
+
+    @property
+    def people(self) -> Formula:
+        """The weight of each entry."""
+        return self.total.term if isinstance(self.total, Sum) and self.is_shared else self.total
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A change of state, a birth (no source) or a death (no target).
+
+    Its items are the places, or the parties if it mixes by three indices.
+    """
+
+    key: str
+    source: int | None
+    target: int | None
+    is_case: bool
+    rate: Formula  # [item]: people per unit time
+    pool: Pool
+
+    @property
+    def size(self) -> int:
+        return len(self.pool.starts) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Landing:
+    """Gates, each of which spreads those who arrive through it over some groups."""
+
+    starts: Ints  # [gate + 1]
+    groups: Ints  # [entry]
+    chances: Floats  # [entry]
+
+
+class Trip(StrEnum):
+    LEAVE = "leave"  # for another patch, whether for a visit or for good
+    RETURN = "return"
+    WALK = "walk"  # within a patch
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """Routes along which people of some states change their group, each at a rate per person."""
+
+    key: str
+    trip: Trip
+    states: tuple[int, ...]
+    rate: Formula  # [route]
+    starts: Ints  # [group + 1]; it may stop early if the later groups have no routes
+    targets: Ints  # [route]: a group, NOWHERE, or with a landing a gate
+    landing: Landing | None = None
+
+    @cached_property
+    def origins(self) -> Ints:
+        return entry_rows(self.starts)
+
+    @property
+    def some_arrival(self) -> Ints:
+        """For each route, a group that it leads to. All of them lie in one patch."""
+        return self.landing.groups[self.landing.starts[self.targets]] if self.landing else self.targets
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Counts are arrays [row, group], with one row per state and a last one for the cases so far.
+
+    Everything is in people: the scale has been applied.
+    """
+
+    patches: tuple[str, ...]
+    states: tuple[str, ...]
+    infected: tuple[int, ...]
+    layout: Layout
+    flows: tuple[Flow, ...]
+    moves: tuple[Move, ...]
+    start: Floats  # [row, group]: the expected counts at t = 0
+    declared: Floats  # [row, group]: the declared populations in the first state, with commuters settled
+    timeline: Timeline
+    times: Floats  # of output
+    file: str | None  # for messages
+
+    @property
+    def cases_row(self) -> int:
+        return len(self.states)
+
+    @property
+    def has_lattice(self) -> bool:
+        return self.layout.space.position is not None
+
+    def rates(self) -> Iterator[Formula]:
+        for flow in self.flows:
+            yield from (flow.rate, flow.pool.total)
+        yield from (move.rate for move in self.moves)
+
+    def by_home(self, counts: Floats) -> Floats:
+        """Counts as [patch, row]."""
+        return np.stack([np.bincount(self.layout.group_home, row, len(self.patches)) for row in counts], axis=1)
+
+    def by_place(self, counts: Floats) -> Floats:
+        """Counts as [place, state] on a lattice. Without one there are no profiles, and it is empty."""
+        if not self.has_lattice:
+            return np.empty((0, len(self.states)))
+        return np.stack([np.bincount(self.layout.group_place, row) for row in counts[:-1]], axis=1)
+
+    def describe_place(self, place: int) -> str:
+        return self.layout.space.describe(place, self.patches)
+
+    def describe_route(self, move: Move, route: int) -> str:
+        group = move.origins[route]
+        start = self.describe_place(self.layout.group_place[group])
+        if move.trip == Trip.WALK:
+            return f"in {start}"
+        target = move.some_arrival[route]
+        return f"from {start} to {self.patches[self.layout.group_place[target] // self.layout.space.sites]!r}"

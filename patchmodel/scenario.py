@@ -1,0 +1,141 @@
+"""A scenario: checked, immutable and picklable."""
+
+import json
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from patchmodel import initial, limits
+from patchmodel.arrays import Floats
+from patchmodel.disease import Disease
+from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.lattice import Lattice
+from patchmodel.layout import Layout
+from patchmodel.lowering import Lowering
+from patchmodel.mobility import Mobility
+from patchmodel.names import Quantity
+from patchmodel.patches import Patches
+from patchmodel.process import Process
+from patchmodel.screening import screen
+from patchmodel.space import Space
+from patchmodel.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    file: str | None
+    document: str  # the keys as read, with any settings, as JSON
+    hashes: tuple[tuple[str, str], ...]  # each table and its SHA-256
+    notices: tuple[str, ...]  # what had to be assumed in reading
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Towns, travel and a disease. Get one from `fadeout.load`."""
+
+    name: str
+    title: str
+    times: Floats  # of output, from 0 to the end
+    unit: str
+    scale: float
+    geography: Patches
+    disease: Disease
+    mobility: Mobility
+    lattice: Lattice | None
+    initial: tuple[tuple[int, Quantity], ...]
+    provenance: Provenance
+    process: Process = field(init=False)
+
+    def __post_init__(self) -> None:
+        with located(file=self.provenance.file):
+            object.__setattr__(self, "process", self._build())
+        for array in (self.times, self.geography.population, self.process.start, self.process.declared):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.patches)} patches, {self.population.sum():,.0f} people>"
+
+    @property
+    def patches(self) -> tuple[str, ...]:
+        return self.geography.names
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.disease.states
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return tuple(self.states[state] for state in self.disease.infected)
+
+    @property
+    def population(self) -> Floats:
+        """Of each patch as declared, times the scale."""
+        return self.geography.population * self.scale
+
+    @property
+    def major(self) -> float:
+        """The cases that make an outbreak major."""
+        # Rounded, so that 1,000 people give 100 and not a hair more or less.
+        return self.disease.major or max(round(float(self.population.sum()) ** (2 / 3), 6), 1.0)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self.provenance.notices
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario's keys, with all settings and the scale applied."""
+        return {**json.loads(self.provenance.document), "scale": self.scale}
+
+    def scaled(self, factor: float) -> "Scenario":
+        """The same scenario with `factor` times as many people."""
+        is_number = isinstance(factor, int | float | np.number) and not isinstance(factor, bool)
+        if not (is_number and math.isfinite(factor) and factor > 0):
+            raise ScenarioError(f"expected a finite number above 0, not {quoted(factor)}", "scale")
+        return self if factor == 1 else replace(self, scale=self.scale * float(factor))
+
+    def _build(self) -> Process:
+        coordinates, state_count = self.geography.coordinates, len(self.states)
+        space = (
+            self.lattice.space(coordinates)
+            if self.lattice
+            else Space.without_lattice(len(self.patches), coordinates)
+        )
+        layout = self.mobility.layout(Lowering(Layout.at_home(space), state_count, self.scale))
+        lowering = Lowering(layout, state_count, self.scale)
+        flows = self.disease.flows(lowering)
+        moves = (*self.mobility.moves(lowering), *(self.lattice.moves(lowering) if self.lattice else ()))
+        rates = [*(flow.rate for flow in flows), *(move.rate for move in moves), *(layout.attendance or ())]
+        timeline = Timeline.of(rates, float(self.times[-1]))
+        self.mobility.check(layout, timeline, self.patches)
+
+        def counts(given: dict[int, Quantity]) -> Floats:
+            at_home = initial.at_home(given, self.geography, space, self.states)
+            with located("scale" if self.scale > 1 else "patches.population"):
+                limits.enforce(float(at_home.sum()) * self.scale, limits.PEOPLE, "people", "use fewer")
+            return np.pad(at_home * self.scale, ((0, 0), (0, layout.group_count - space.place_count)))
+
+        process = Process(
+            patches=self.patches,
+            states=self.states,
+            infected=self.disease.infected,
+            layout=layout,
+            flows=flows,
+            moves=moves,
+            start=self.mobility.start(counts(dict(self.initial)), lowering),
+            declared=self.mobility.settled(counts({}), lowering),
+            timeline=timeline,
+            times=self.times,
+            file=self.provenance.file,
+        )
+        screen(process, {quantity.key: quantity for quantity in self.rates()}, self.scale)
+        return process
+
+    def rates(self) -> list[Quantity]:
+        """Every rate that the user gave."""
+        return [
+            *(transition.rate for transition in self.disease.transitions),
+            *self.mobility.quantities(),
+            *(self.lattice.quantities() if self.lattice else ()),
+        ]

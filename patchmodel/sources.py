@@ -1,0 +1,93 @@
+"""The files that a scenario reads, with a record of their hashes and of what had to be assumed."""
+
+import codecs
+import gzip
+import hashlib
+import io
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from patchmodel import limits
+from patchmodel.errors import ScenarioError, quoted, suggestion
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_GZIP = b"\x1f\x8b"
+_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")
+
+
+@dataclass
+class Sources:
+    folder: Path  # paths are relative to it
+    hashes: dict[str, str] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+
+    def read_bytes(self, name: str) -> bytes:
+        path = self.folder / name
+        try:
+            with path.open("rb") as file:
+                data = file.read(limits.FILE_BYTES + 1)
+            self.hashes[name] = hashlib.sha256(data).hexdigest()
+            if data.startswith(_GZIP):
+                data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
+        except FileNotFoundError:
+            raise ScenarioError(f"there is no file {quoted(path, 200)}; {_missing_file_fix(path)}") from None
+        except (OSError, EOFError, ValueError, zlib.error) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise ScenarioError(f"cannot read {quoted(path, 200)}: {reason}") from None
+        if len(data) > limits.FILE_BYTES:
+            raise ScenarioError(f"{name} is larger than {limits.FILE_BYTES >> 20} MiB; keep only what is needed")
+        return data
+
+    def read_text(self, name: str, encoding: str | None = None) -> str:
+        """The file's text with plain line ends, however it was saved."""
+        data = self.read_bytes(name)
+        if data.startswith(_BINARY):
+            raise ScenarioError(f"{name} is a spreadsheet or another binary file; save it as CSV")
+        encoding = encoding or _marked_encoding(data)
+        try:
+            text = data.decode(encoding) if encoding else self._decode_unmarked(name, data)
+        except LookupError:
+            raise ScenarioError(f"the encoding {quoted(encoding)} is unknown; try 'cp1252' or 'cp1250'") from None
+        except UnicodeError:
+            raise ScenarioError(f"{name} is not valid {encoding} text; save it as UTF-8") from None
+        if "\0" in text:
+            raise ScenarioError(f"{name} is not a text file; save it as UTF-8 text")
+        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+    def _decode_unmarked(self, name: str, data: bytes) -> str:
+        try:
+            return data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = data.decode("latin-1" if set(data) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1252")
+        sample = next(word for word in text.replace(",", " ").split(" ") if not word.isascii())
+        self.notice(
+            f"{name} is not UTF-8 and was read as Western European; if {quoted(sample.strip(), 30)} "
+            "looks wrong, save it as UTF-8 or give the table an `encoding`"
+        )
+        return text
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark shows by the zero byte in each Latin letter.
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _missing_file_fix(path: Path) -> str:
+    hint = suggestion(path.name, (sibling.name for sibling in path.parent.glob(f"*{path.suffix}")))
+    return hint if hint.startswith("did") else "paths are relative to the scenario file"

@@ -1,0 +1,1 @@
+"""Text tables of patches and of pairs, as offices and spreadsheets export them."""
