@@ -8,7 +8,7 @@ of a rate, so two scenarios draw the same events for as long as their rates agre
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from operator import add
 
 import numpy as np
@@ -27,6 +27,11 @@ class Choice:
     targets: Ints  # [entry]: a group, NOWHERE, or a gate of the landing
     weights: Sum | None  # None if each unit has one entry
     landing: Landing | None = None
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether each unit's events simply hit the group of the same number."""
+        return self.weights is None and np.array_equal(self.origins, np.arange(len(self.origins)))
 
     @property
     def is_steady(self) -> bool:
@@ -82,6 +87,15 @@ class Channels:
         self.first_occasion = [self._changes.index(change) * self.groups for change in changes]
         self.at_start = len(self._changes) * self.groups
         self.at_new_span = self.at_start + 1
+
+    @cached_property
+    def outdated_units(self) -> sparse.csr_array:
+        return self.outdated([(channel.rate, channel.size) for channel in self.all], self.units)
+
+    @property
+    def reach(self) -> float:
+        """How many units an event outdates, on average over the occasions."""
+        return float(self.outdated_units.indptr[self.at_start]) / max(self.at_start, 1)
 
     def outdated(self, formulas: Sequence[tuple[Formula, int]], size: int) -> sparse.csr_array:
         """[occasion, item]: which items of any of these formulas, each with its size, need working out again."""
@@ -144,7 +158,12 @@ def _reads(formula: Formula, change: tuple[int, ...]) -> sparse.csr_array | None
             return parts[0][node.index]
         if isinstance(node, Sum):
             entries = len(node.rows)
-            return sparse.csr_array((np.ones(entries, dtype=bool), np.arange(entries), node.starts), (node.size, entries)) @ parts[0]
+            return (
+                sparse.csr_array(
+                    (np.ones(entries, dtype=bool), np.arange(entries), node.starts), (node.size, entries)
+                )
+                @ parts[0]
+            )
         return reduce(add, parts)
 
     return reads(formula)

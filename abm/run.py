@@ -18,10 +18,6 @@ class Run:
     extinct_at: float  # nan if any infected are left at the end
     events: int
 
-    @property
-    def cases(self) -> int:
-        return int(self.path[-1, :, -1].sum())
-
 
 def stream(seed: int, number: int) -> np.random.SeedSequence:
     """The randomness of one run, which depends on the seed and the run's number alone."""

@@ -49,13 +49,18 @@ class Disease:
         with located(transition.rate.key):
             if source is not None and expression.contains(PerTriple):
                 pool = Pool.of_single_groups(lowering.in_party(source), layout.party_group)
-                density, unit = lowering.on_parties(expression, source), take(lowering.unit, layout.party_place)
+                density, unit = (
+                    lowering.on_parties(expression, source),
+                    take(lowering.unit, layout.party_place),
+                )
             else:
                 at_home = Pool.of_single_groups(constant(1), np.arange(layout.space.place_count))
                 pool = at_home if source is None else lowering.present(source)
                 density, unit = lowering.on_places(expression), lowering.unit
         is_case = transition.target in self.infected and source not in self.infected
-        return Flow(transition.rate.key, source, transition.target, is_case, apply("multiply", density, unit), pool)
+        return Flow(
+            transition.rate.key, source, transition.target, is_case, apply("multiply", density, unit), pool
+        )
 
 
 def read_states(section: DiseaseSection) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError
-from patchmodel.formulas.evaluation import Evaluator
+from patchmodel.formulas.evaluation import Evaluation
 from patchmodel.formulas.operations import multiply
 from patchmodel.process import Flow, Move, Process
 
@@ -41,13 +41,14 @@ class RateCheck:
 
     def __init__(self, process: Process) -> None:
         self.process = process
-        self._evaluate = Evaluator(process.rates())
 
     def rates(self, counts: Floats, time: float, held: float) -> Iterator[tuple[Flow | Move, Floats, Floats]]:
         """Each flow and move, with its rates and the people that they draw on."""
-        values = self._evaluate(counts, time, held)
+        values = Evaluation(counts, time, held)
         for flow in self.process.flows:
-            rates, people = (np.broadcast_to(values[node], flow.size) for node in (flow.rate, flow.pool.total))
+            rates, people = (
+                np.broadcast_to(values[node], flow.size) for node in (flow.rate, flow.pool.total)
+            )
             yield flow, rates, people
         for move in self.process.moves:
             people = counts[list(move.states)].sum(axis=0)[move.origins]
@@ -66,7 +67,9 @@ class RateCheck:
                 return Fault(owner.key, self.where(owner, item), rates[item])
             if isinstance(owner, Flow) and owner.source is not None:
                 for item in np.flatnonzero((people == 0) & (rates > tolerance))[:1]:
-                    return Fault(owner.key, self.where(owner, item), rates[item], self.process.states[owner.source])
+                    return Fault(
+                        owner.key, self.where(owner, item), rates[item], self.process.states[owner.source]
+                    )
         return None
 
     def explain(self, counts: Floats, time: float, span: int) -> RateError:

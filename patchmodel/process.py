@@ -1,6 +1,5 @@
 """A scenario as a jump process on counts: all that an engine or a solver needs to know."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from patchmodel.arrays import Floats, Ints, entry_rows
-from patchmodel.formulas.nodes import Formula, Sum
+from patchmodel.formulas.nodes import Formula
 from patchmodel.layout import Layout
 from patchmodel.timeline import Timeline
 
@@ -30,11 +29,6 @@ class Pool:
     @property
     def is_shared(self) -> bool:
         return len(self.groups) > len(self.starts) - 1
-
-    @property
-    def people(self) -> Formula:
-        """The weight of each entry."""
-        return self.total.term if isinstance(self.total, Sum) and self.is_shared else self.total
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,14 +114,11 @@ class Process:
     def has_lattice(self) -> bool:
         return self.layout.space.position is not None
 
-    def rates(self) -> Iterator[Formula]:
-        for flow in self.flows:
-            yield from (flow.rate, flow.pool.total)
-        yield from (move.rate for move in self.moves)
-
     def by_home(self, counts: Floats) -> Floats:
         """Counts as [patch, row]."""
-        return np.stack([np.bincount(self.layout.group_home, row, len(self.patches)) for row in counts], axis=1)
+        return np.stack(
+            [np.bincount(self.layout.group_home, row, len(self.patches)) for row in counts], axis=1
+        )
 
     def by_place(self, counts: Floats) -> Floats:
         """Counts as [place, state] on a lattice. Without one there are no profiles, and it is empty."""

@@ -9,7 +9,7 @@ from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, quoted
 from patchmodel.expressions.tree import Call, Number, PerPair, PerPatch, PerTriple
 from patchmodel.faults import RateCheck
-from patchmodel.formulas.evaluation import Evaluator
+from patchmodel.formulas.evaluation import Evaluation
 from patchmodel.names import Quantity
 from patchmodel.process import Flow, Process
 
@@ -46,7 +46,9 @@ def _refuse_senseless(process: Process, quantities: Mapping[str, Quantity], scal
             trouble = f"{'negative' if negative else 'not finite'} {check.where(owner, item)}"
             if culprit := _culprit(quantities[owner.key], negative):
                 wanted = "0 or more" if negative else "finite"
-                raise ScenarioError(f"this makes {owner.key} {trouble}; give a value that is {wanted}", culprit.key)
+                raise ScenarioError(
+                    f"this makes {owner.key} {trouble}; give a value that is {wanted}", culprit.key
+                )
             fix = "a rate must be 0 or more" if negative else "look for a division by zero"
             raise ScenarioError(f"the rate is {trouble} from the start; {fix}", owner.key)
 
@@ -70,12 +72,12 @@ def _culprit(quantity: Quantity, negative: bool) -> Quantity | None:
 
 def _refuse_unless_vanishing(process: Process, flow: Flow, quantity: Quantity, scale: float) -> None:
     assert flow.source is not None
-    timeline, evaluate = process.timeline, Evaluator([flow.rate])
+    timeline = process.timeline
     spans = np.unique(np.linspace(0, len(timeline) - 1, _MOST_MOMENTS if flow.rate.timed else 1).astype(int))
     for counts in _trial_counts(process, scale):
         counts[flow.source] = 0
         for span in spans:
-            rate = evaluate(counts, timeline.edges[span : span + 2].mean(), timeline.held[span])[flow.rate]
+            rate = Evaluation(counts, timeline.edges[span : span + 2].mean(), timeline.held[span])[flow.rate]
             if np.any(rate != 0):
                 source, text = process.states[flow.source], quantity.text or "…"
                 factor = f"({text})" if re.search(r"[-+<>=]", text) else text

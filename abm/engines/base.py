@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
+from abm.channels import Channels
 from abm.run import Run
 from patchmodel.process import Process
 
@@ -12,10 +13,15 @@ class Engine(ABC):
     """Building an engine does all the slow preparation, and refuses a process that it cannot run."""
 
     releases_gil: ClassVar[bool]  # if so it runs in threads; else it is pickled to other processes
-    events_per_second: ClassVar[float]  # on one core and a modest network, for estimates
+    events_per_second: ClassVar[float]  # on one core, where an event touches few places
 
     def __init__(self, process: Process) -> None:
         self.process = process
+        self.channels = Channels(process)
+
+    def seconds_per_run(self, events: float) -> float:
+        """A rough guess. An event costs more where it changes the rates of many places."""
+        return events * (1 + self.channels.reach / 4) / self.events_per_second
 
     @abstractmethod
     def runs(self, seed: int, numbers: range) -> Iterator[Run]:

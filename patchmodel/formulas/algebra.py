@@ -4,12 +4,13 @@ They never reorder arithmetic. Two scenarios that differ by a factor of 1 thus h
 last bit, and their runs stay paired.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 
 from patchmodel.arrays import Bools, Ints, entry_rows
-from patchmodel.formulas.nodes import Apply, Constant, Formula, Steps, Sum, Switch, Take
+from patchmodel.formulas.nodes import Apply, Constant, Formula, Steps, Sum, Switch, Take, in_order
 from patchmodel.formulas.operations import COMPARISONS, OPERATIONS, Values
 
 
@@ -99,3 +100,21 @@ def divided_by(formula: Formula, factor: Formula) -> Formula | None:
         return None
 
     return strike(formula)
+
+
+def rewritten(roots: Sequence[Formula], rule: Callable[[Formula], Formula]) -> dict[Formula, Formula]:
+    """What becomes of each node when `rule` is applied to all that are not plain, children first."""
+    new: dict[Formula, Formula] = {}
+    for node in in_order(roots):
+        match node:
+            case _ if node.plain:
+                new[node] = node
+            case Apply(operation, arguments):
+                new[node] = rule(Apply(operation, tuple(new[argument] for argument in arguments)))
+            case Take(operand, index):
+                new[node] = rule(Take(new[operand], index))
+            case Sum(term, starts):
+                new[node] = rule(Sum(new[term], starts))
+            case _:
+                new[node] = rule(node)
+    return new

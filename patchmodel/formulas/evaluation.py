@@ -1,6 +1,6 @@
 """Formulas worked out with NumPy, for all items at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
@@ -17,60 +17,65 @@ from patchmodel.formulas.nodes import (
     Sum,
     Switch,
     Take,
-    in_order,
 )
 from patchmodel.formulas.operations import OPERATIONS, Values
 
 
-class Evaluator:
-    """Evaluates some formulas again and again, each shared node once per call."""
+class Evaluation(dict[Formula, Values]):
+    """The values of formulas at some counts and time, each worked out once, when first looked up."""
 
-    def __init__(self, roots: Iterable[Formula]) -> None:
-        self.nodes = in_order(roots)
-
-    def __call__(
+    def __init__(
         self,
         counts: Floats,
         time: float,
         held: float | None = None,
         given: Mapping[Formula, Values] | None = None,
-    ) -> dict[Formula, Values]:
-        """The value of every node. Those in `given` are taken as they are."""
-        held = time if held is None else held
-        values = dict(given or {})
+    ) -> None:
+        """The nodes in `given` are taken as they are."""
+        super().__init__(given or {})
+        self.counts = counts
+        self.time = time
+        self.held = time if held is None else held
+        self._at_held: Evaluation | None = None
+
+    def __missing__(self, node: Formula) -> Values:
         with np.errstate(all="ignore"):
-            for node in self.nodes:
-                if node not in values:
-                    values[node] = _value(node, values, counts, time, held)
-        return values
+            return self._find(node)
+
+    def _find(self, node: Formula) -> Values:
+        if (value := self.get(node)) is None:
+            value = self[node] = self._work_out(node)
+        return value
+
+    def _work_out(self, node: Formula) -> Values:
+        match node:
+            case Apply():
+                return OPERATIONS[node.operation](*map(self._find, node.arguments))
+            case Constant():
+                return node.value
+            case Take():
+                return self._find(node.operand)[node.index]
+            case Count():
+                rows = node.rows
+                return self.counts[rows[0]] if len(rows) == 1 else self.counts[list(rows)].sum(axis=0)
+            case Sum() if node.term.size is None:
+                return OPERATIONS["multiply"](self._find(node.term), np.diff(node.starts))
+            case Sum():
+                matrix, operand = node.as_product
+                return matrix @ self._find(operand)
+            case Clock():
+                return self.time
+            case Steps():
+                return node.values[step_at(node.times, self.held)]
+            case Switch():
+                if self._at_held is None:
+                    self._at_held = Evaluation(self.counts, self.held)
+                return self._at_held._find(node.comparison)
+        raise TypeError(node)
 
 
 def evaluate(formula: Formula, size: int, counts: Floats, time: float) -> Floats:
-    return np.broadcast_to(Evaluator([formula])(counts, time)[formula], size).astype(float)
-
-
-def _value(node: Formula, values: dict[Formula, Values], counts: Floats, time: float, held: float) -> Values:
-    match node:
-        case Apply():
-            return OPERATIONS[node.operation](*[values[argument] for argument in node.arguments])
-        case Constant():
-            return node.value
-        case Take():
-            return values[node.operand][node.index]
-        case Count():
-            return counts[node.rows[0]] if len(node.rows) == 1 else counts[list(node.rows)].sum(axis=0)
-        case Sum():
-            if node.term.size is None:
-                return OPERATIONS["multiply"](values[node.term], np.diff(node.starts))
-            return np.bincount(node.rows, values[node.term], node.size).astype(float, copy=False)
-        case Clock():
-            return time
-        case Steps():
-            return node.values[step_at(node.times, held)]
-        case Switch():
-            items = slice(None)
-            return values[node.comparison] if held == time else bound(node, (held, held), held, items)[0]
-    raise TypeError(node)
+    return np.broadcast_to(Evaluation(counts, time)[formula], size).astype(float)
 
 
 def step_at(times: Floats, held: Values) -> Values:
@@ -92,7 +97,9 @@ def bound(formula: Formula, time: Interval, held: Values, items: Ints | slice) -
             case Constant(value):
                 point = value if isinstance(value, float) else value[items]
             case Steps(times, values):
-                point = values[step_at(times, held)] if node.size is None else values[step_at(times, held), items]
+                point = (
+                    values[step_at(times, held)] if node.size is None else values[step_at(times, held), items]
+                )
             case _:
                 raise TypeError(node)
         return point, point

@@ -8,6 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+from scipy import sparse
+
 from patchmodel.arrays import Floats, Ints, entry_rows
 
 
@@ -147,6 +150,26 @@ class Sum(Formula):
     def rows(self) -> Ints:
         """The item that each entry belongs to."""
         return entry_rows(self.starts)
+
+    @cached_property
+    def as_product(self) -> tuple[sparse.csr_array, Formula]:
+        """The sum as matrix @ operand, with gathers and constant weights moved into the matrix."""
+        operand, index = self.term, np.arange(len(self.rows))
+        weights = np.ones(len(index))
+        while True:
+            match operand:
+                case Take(inner, inner_index):
+                    operand, index = inner, inner_index[index]
+                case Apply("multiply", (Constant(value), inner) | (inner, Constant(value))) if (
+                    inner.size is not None and np.isfinite(value).all()
+                ):
+                    operand, weights = inner, weights * (value if isinstance(value, float) else value[index])
+                case _:
+                    matrix = sparse.csr_array(
+                        (weights, index, self.starts), (self.size, operand.size), copy=True
+                    )
+                    matrix.eliminate_zeros()
+                    return matrix, operand
 
 
 def in_order(roots: Iterable[Formula]) -> list[Formula]:

@@ -4,6 +4,7 @@ Zero is strong: 0 · x and 0 / x are 0 even where x is 0, infinite or undefined.
 vanishes in an empty place, in whichever order it is written.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -12,14 +13,20 @@ import numpy as np
 Values: TypeAlias = Any  # a float, or an array of them
 
 
+def _has_nan(values: Values) -> bool:
+    return math.isnan(
+        values.dot(values) if values.ndim == 1 and len(values) < 1000 else np.max(values, initial=0)
+    )
+
+
 def multiply(a: Values, b: Values) -> Values:
     product = np.multiply(a, b)
-    return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product
+    return np.where((a == 0) | (b == 0), 0.0, product) if _has_nan(product) else product
 
 
 def divide(a: Values, b: Values) -> Values:
     quotient = np.divide(a, b)
-    return np.where(a == 0, 0.0, quotient) if np.isnan(quotient).any() else quotient
+    return np.where(a == 0, 0.0, quotient) if _has_nan(quotient) else quotient
 
 
 def checked(rate: Values) -> Values:

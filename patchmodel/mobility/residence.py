@@ -10,7 +10,7 @@ from patchmodel.arrays import row_starts
 from patchmodel.errors import ScenarioError
 from patchmodel.expressions.tree import Rank
 from patchmodel.formulas.algebra import apply, constant, sum_rows, take
-from patchmodel.formulas.evaluation import Evaluator
+from patchmodel.formulas.evaluation import Evaluation
 from patchmodel.formulas.nodes import Formula
 from patchmodel.layout import Layout
 from patchmodel.lowering import Lowering
@@ -37,7 +37,9 @@ class Residence(Mobility):
     @classmethod
     def read(cls, section: Mapping[str, Any], names: Names, has_lattice: bool) -> "Residence":
         if has_lattice:
-            raise ScenarioError('"residence" cannot be combined with a lattice; use "commute"', "mobility.kind")
+            raise ScenarioError(
+                '"residence" cannot be combined with a lattice; use "commute"', "mobility.kind"
+            )
         share = names.by_state(checked(_Keys, section, "mobility").share, "mobility.share")
         for quantity in share.values():
             quantity.require(Rank.PAIR, *COUNTS)
@@ -69,13 +71,14 @@ class Residence(Mobility):
         home = layout.party_group[away]
         for quantity, states in distinct(self.share).items():
             formula = layout.attendance[states[0]]
-            evaluate = Evaluator([formula])
             moments = [(0.0, timeline.held[0])]
             if formula.timed:
                 within = np.linspace(timeline.edges[:-1], timeline.edges[1:], 9 if formula.smooth else 1).T
-                moments = [(time, timeline.held[span]) for span in range(len(timeline)) for time in within[span]]
+                moments = [
+                    (time, timeline.held[span]) for span in range(len(timeline)) for time in within[span]
+                ]
             for time, held in moments:
-                shares = evaluate(np.empty(0), time, held)[formula][away]
+                shares = Evaluation(np.empty(0), time, held)[formula][away]
                 when = f" at t = {time:g}" if formula.timed else ""
                 for entry in np.flatnonzero(~(np.isfinite(shares) & (shares >= 0)))[:1]:
                     pair = f"{patches[home[entry]]!r} in {patches[layout.party_place[away[entry]]]!r}"

@@ -25,7 +25,8 @@ def read_patch_table(sources: Sources, file: str, section: PatchesSection) -> Pa
 
     needed = ["name", *(["population"] if section.population is None else []), *section.columns]
     chosen = {
-        name: table.column(section.columns.get(name, name), f'columns = {{ {name} = "…" }}') for name in needed
+        name: table.column(section.columns.get(name, name), f'columns = {{ {name} = "…" }}')
+        for name in needed
     }
     for name in STANDARD_COLUMNS:
         if name not in chosen and (column := table.find(name)) is not None and column not in chosen.values():

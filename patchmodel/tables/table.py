@@ -48,9 +48,13 @@ class Table:
 
     def find(self, name: object) -> int | None:
         exact = [column for column, text in enumerate(self.header) if text == tidy(name)]
-        columns = exact or [column for column, text in enumerate(self.header) if heading(text) == heading(name)]
+        columns = exact or [
+            column for column, text in enumerate(self.header) if heading(text) == heading(name)
+        ]
         if len(columns) > 1:
-            raise ScenarioError(f"{self.file} has {len(columns)} columns called {quoted(name)}; rename all but one")
+            raise ScenarioError(
+                f"{self.file} has {len(columns)} columns called {quoted(name)}; rename all but one"
+            )
         return columns[0] if columns else None
 
     def column(self, name: object, option: str) -> int:

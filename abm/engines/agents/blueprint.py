@@ -1,7 +1,7 @@
 """What all models of one scenario share, in the plain lists that Python reads fastest."""
 
 from bisect import bisect_right
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -12,21 +12,24 @@ from abm.channels import Channels
 from abm.run import Start
 from patchmodel.formulas.nodes import Constant, Formula
 from patchmodel.network import patch_graph
-from patchmodel.process import Landing, Process
+from patchmodel.process import Landing
 
 # Which entries of which sum (by its number), and then which channels of which unit, an occasion outdates.
 Chores = tuple[list[tuple[int, list[int]]], list[tuple[int, list[int]]]]
 
 
 class Blueprint:
-    def __init__(self, process: Process) -> None:
-        self.process = process
-        self.channels = channels = Channels(process)
-        self.start = Start(process)
+    def __init__(self, channels: Channels) -> None:
+        self.process = channels.process
+        self.channels = channels
+        self.start = Start(self.process)
         self._outdated_terms = [channels.outdated_terms(total) for total in channels.sums]
-        self._outdated_rates = [channels.outdated([(each.rate, each.size)], each.size) for each in channels.all]
-        self._chores: dict[int, Chores] = {}
+        self._outdated_rates = [
+            channels.outdated([(each.rate, each.size)], each.size) for each in channels.all
+        ]
+        self.chores = cache(self._chores)
         self._lists: dict[int, tuple[np.ndarray, list[Any]]] = {}
+        self._ones: dict[Formula, bool] = {}
         self._signals: dict[Formula, list[tuple[float, float]]] = {}
         self._gates: dict[tuple[Landing, int], list[float]] = {}
 
@@ -40,7 +43,9 @@ class Blueprint:
         return self._lists[id(array)][1]
 
     def is_one(self, node: Formula) -> bool:
-        return isinstance(node, Constant) and bool(np.all(node.value == 1))
+        if node not in self._ones:
+            self._ones[node] = isinstance(node, Constant) and bool(np.all(node.value == 1))
+        return self._ones[node]
 
     def signal(self, node: Formula) -> list[tuple[float, float]]:
         """Its bounds in each span."""
@@ -49,15 +54,13 @@ class Blueprint:
             self._signals[node] = list(zip(low.tolist(), high.tolist(), strict=True))
         return self._signals[node]
 
-    def chores(self, occasion: int) -> Chores:
-        if occasion not in self._chores:
-            entries = [_row(outdated, occasion) for outdated in self._outdated_terms]
-            by_unit: dict[int, list[int]] = {}
-            for channel, outdated in enumerate(self._outdated_rates):
-                for unit in _row(outdated, occasion):
-                    by_unit.setdefault(unit, []).append(channel)
-            self._chores[occasion] = ([pair for pair in enumerate(entries) if pair[1]], list(by_unit.items()))
-        return self._chores[occasion]
+    def _chores(self, occasion: int) -> Chores:
+        entries = [_row(outdated, occasion) for outdated in self._outdated_terms]
+        by_unit: dict[int, list[int]] = {}
+        for channel, outdated in enumerate(self._outdated_rates):
+            for unit in _row(outdated, occasion):
+                by_unit.setdefault(unit, []).append(channel)
+        return [pair for pair in enumerate(entries) if pair[1]], list(by_unit.items())
 
     def land(self, landing: Landing, gate: int, uniform: float) -> int:
         """The group that someone who comes through the gate joins."""

@@ -17,14 +17,14 @@ class Crowds:
         crowd = self._members[person.state_number][person.group]
         person.seat = len(crowd)
         crowd.append(person)
-        self.counts[person.state_number][person.group] += 1
+        self.counts[person.state_number][person.group] += 1.0
 
     def remove(self, person: Person) -> None:
         crowd = self._members[person.state_number][person.group]
         last = crowd.pop()
         if last is not person:
             crowd[person.seat], last.seat = last, person.seat
-        self.counts[person.state_number][person.group] -= 1
+        self.counts[person.state_number][person.group] -= 1.0
 
     def pick(self, state: int, group: int, uniform: float) -> Person | None:
         crowd = self._members[state][group]

@@ -20,7 +20,7 @@ class MesaEngine(Engine):
     def __init__(self, process: Process) -> None:
         super().__init__(process)
         refuse_crowd(process.start.sum(), process.file)
-        self._blueprint = Blueprint(process)
+        self._blueprint = Blueprint(self.channels)
         self._stopped = False
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -9,6 +9,7 @@ Where a rate differs between people, or drifts in time, its clock runs at an upp
 with the chance true rate / bound. This *thinning* is exact.
 """
 
+import gc
 import math
 from collections.abc import Iterator
 
@@ -46,11 +47,8 @@ class Epidemic(mesa.Model):
         ]
         self._crowds = Crowds(len(process.states), process.layout.group_count)
         self._ever_lived = self._alive = 0
-        counts = blueprint.start.draw(rng)
-        refuse_crowd(counts.sum(), process.file)
-        for state, group in np.argwhere(counts).tolist():
-            for _ in range(int(counts[state, group])):
-                self._bring_forth(state, group)
+        self._is_ordinary = True  # nobody has been given rates of their own
+        self._populate(blueprint.start.draw(rng))
         self.peak, self.peak_time = self.infected, 0.0
         self.extinct_at = math.nan if self.infected else 0.0
         self._rates = Rates(blueprint, self._crowds.counts)
@@ -97,7 +95,7 @@ class Epidemic(mesa.Model):
 
     def _wind_clock(self) -> None:
         """The next event is due when the total rate, integrated from now, has used up `_hazard`."""
-        self._hazard = -math.log(1 - self.random.random())
+        self._hazard = -math.log(1.0 - self.random.random())
         self._wound_at, self._total = self.now, self._rates.total
 
     def _adjust_clock(self) -> None:
@@ -123,24 +121,35 @@ class Epidemic(mesa.Model):
             raise self._fault()
         elif channel.trip is None:
             self._relocate(person, channel.target, origin)
-        elif self._sets_out(person, channel.trip, self._rates.headroom[number]):
-            target = self._arrival(channel, targets[entry])
+        elif self._is_ordinary or self._sets_out(person, channel.trip, self._rates.headroom[number]):
+            target = targets[entry]
+            if landing := channel.choice.landing:
+                target = self._blueprint.land(landing, target, self.random.random())
             self._relocate(person, channel.source, target)
         else:
             return
         self._take_note(channel, origin)
         occasion = self._blueprint.channels.first_occasion[number]
         self._rates.refresh(occasion + origin)
-        if target not in (origin, NOWHERE):
+        if target != origin and target != NOWHERE:
             self._rates.refresh(occasion + target)
 
     def _sets_out(self, person: Person, trip: Trip, headroom: float) -> bool:
-        factor = person.factor(trip)
+        """Whether the ring belongs to the person's own clock, or only to the bound on it."""
+        factor = {Trip.LEAVE: person.travel_factor, Trip.RETURN: person.return_factor}.get(trip, 1.0)
         return factor == headroom or self.random.random() * headroom < factor
 
-    def _arrival(self, channel: Channel, target: int) -> int:
-        landing = channel.choice.landing
-        return self._blueprint.land(landing, target, self.random.random()) if landing else target
+    def _populate(self, counts: Floats) -> None:
+        refuse_crowd(counts.sum(), self.process.file)
+        was_collecting = gc.isenabled()
+        gc.disable()  # or it would search the growing population for garbage again and again
+        try:
+            for state, group in np.argwhere(counts).tolist():
+                for _ in range(int(counts[state, group])):
+                    self._bring_forth(state, group)
+        finally:
+            if was_collecting:
+                gc.enable()
 
     def _bring_forth(self, state: int, group: int) -> None:
         person = Person(self, state, group)
@@ -189,6 +198,7 @@ class Epidemic(mesa.Model):
 
     def allow_factor(self, trip: Trip, factor: float) -> None:
         """Raise the bound on a kind of trip, so that it covers someone who makes it `factor` times as often."""
+        self._is_ordinary = False
         self._rates.make_room(trip, factor)
         self._adjust_clock()
 

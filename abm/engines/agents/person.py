@@ -17,6 +17,7 @@ class Person(mesa.Agent):
     person alone, and the factor stays with them as the scenario's rates change.
     """
 
+    __slots__ = ("group", "return_factor", "seat", "state_number", "travel_factor")  # one cache miss, not two
     model: "Epidemic"
 
     def __init__(self, model: "Epidemic", state_number: int, group: int) -> None:
@@ -64,12 +65,6 @@ class Person(mesa.Agent):
     @return_rate.setter
     def return_rate(self, rate: float) -> None:
         self.return_factor = self._factor_for(rate, Trip.RETURN)
-
-    def factor(self, trip: Trip) -> float:
-        """Their own rate for this kind of trip, relative to the scenario's."""
-        if trip is Trip.LEAVE:
-            return self.travel_factor
-        return self.return_factor if trip is Trip.RETURN else 1.0
 
     def _factor_for(self, rate: float, trip: Trip) -> float:
         usual = self.model.usual_rate(self, trip)

@@ -3,6 +3,8 @@
 import math
 import operator
 from collections.abc import Callable
+from functools import lru_cache
+from types import CodeType
 
 import numpy as np
 
@@ -16,9 +18,15 @@ from patchmodel.formulas.operations import OPERATIONS
 Reading = Callable[[int], float]
 Bounds = Callable[[int], Interval]
 
+_FUSED_DEPTH = 10
+# Zero is strong, as in `patchmodel.formulas.operations`.
+_ARITHMETIC = {
+    "add": "({a} + {b})",
+    "subtract": "({a} - {b})",
+    "multiply": "(a{n} * b{n} if (a{n} := {a}) and (b{n} := {b}) else 0.0)",
+    "divide": "((a{n} / b{n} if (b{n} := {b}) else a{n} * inf) if (a{n} := {a}) else 0.0)",
+}
 _QUICK: dict[str, Callable[..., float]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
     "remainder": operator.mod,
     "power": math.pow,
     "negative": operator.neg,
@@ -63,13 +71,11 @@ class Readings:
         return self._values[key]
 
     def _value(self, node: Formula, at_held: bool) -> Reading:
-        listed, timeline = self.blueprint.listed, self.blueprint.process.timeline
+        timeline = self.blueprint.process.timeline
         if node.is_signal and not node.smooth:
             by_span = self.blueprint.signal(node)
             return lambda _: by_span[self.span][0]
         match node:
-            case Constant(value):
-                return (lambda _: value) if isinstance(value, float) else listed(value).__getitem__
             case Clock():
                 return (lambda _: float(timeline.held[self.span])) if at_held else (lambda _: self.time)
             case Steps(times, values):
@@ -77,22 +83,41 @@ class Readings:
                 return lambda item: float(values[steps[self.span], item])
             case Switch(comparison):
                 return self.value(comparison, at_held=True)
-            case Count(rows):
-                chosen = [self.counts[row] for row in rows]
-                return chosen[0].__getitem__ if len(rows) == 1 else _summed(chosen)
-            case Apply("multiply" | "divide", (operand, factor)) if self.blueprint.is_one(factor):
-                return self.value(operand, at_held)
-            case Apply(operation, arguments):
-                return _applied(operation, [self.value(argument, at_held) for argument in arguments])
-            case Take(operand, index):
-                inner, indices = self.value(operand), listed(index)
-                return lambda item: inner(indices[item])
             case Sum(term, starts) if node.smooth:
-                each, firsts = self.value(term), listed(starts)
+                each, firsts = self.value(term), self.blueprint.listed(starts)
                 return lambda row: sum(map(each, range(firsts[row], firsts[row + 1])), 0.0)
-            case Sum():
-                return self.sums[node][0].totals.__getitem__
-        raise TypeError(node)
+            case Apply(operation, arguments) if operation not in _ARITHMETIC:
+                return _applied(operation, [self.value(argument, at_held) for argument in arguments])
+        fused = _Fused()
+        return fused.function(self._text(node, "item", at_held, fused, 0))
+
+    def _text(self, node: Formula, item: str, at_held: bool, fused: "_Fused", depth: int) -> str:
+        """Look-ups and arithmetic as one expression: a call for each would double the cost of an event."""
+        listed = self.blueprint.listed
+        if depth < _FUSED_DEPTH and (node.smooth or not node.is_signal):
+            match node:
+                case Constant(value):
+                    return (
+                        fused.name(value)
+                        if isinstance(value, float)
+                        else f"{fused.name(listed(value))}[{item}]"
+                    )
+                case Count(rows):
+                    return "({})".format(
+                        " + ".join(f"{fused.name(self.counts[row])}[{item}]" for row in rows)
+                    )
+                case Sum() if not node.smooth:
+                    return f"{fused.name(self.sums[node][0].totals)}[{item}]"
+                case Take(operand, index):
+                    return self._text(
+                        operand, f"{fused.name(listed(index))}[{item}]", at_held, fused, depth + 1
+                    )
+                case Apply("multiply" | "divide", (operand, factor)) if self.blueprint.is_one(factor):
+                    return self._text(operand, item, at_held, fused, depth + 1)
+                case Apply(operation, arguments) if operation in _ARITHMETIC:
+                    a, b = (self._text(argument, item, at_held, fused, depth + 1) for argument in arguments)
+                    return _ARITHMETIC[operation].format(a=a, b=b, n=depth)
+        return f"{fused.name(self.value(node, at_held))}({item})"
 
     def _sides(self, node: Formula) -> list[Reading]:
         bounds = self._bounds(node)
@@ -119,22 +144,28 @@ class Readings:
         raise TypeError(node)
 
 
-def _summed(rows: list[list[float]]) -> Reading:
-    def total(group: int) -> float:
-        people = 0.0
-        for row in rows:
-            people += row[group]
-        return people
+class _Fused:
+    """A function from text that holds only our own templates and numbered names."""
 
-    return total
+    def __init__(self) -> None:
+        self._names: dict[str, object] = {"inf": math.inf}
+
+    def name(self, value: object) -> str:
+        name = f"v{len(self._names)}"
+        self._names[name] = value
+        return name
+
+    def function(self, text: str) -> Reading:
+        reading: Reading = eval(_compiled(text), self._names)
+        return reading
+
+
+@lru_cache(maxsize=1024)
+def _compiled(text: str) -> CodeType:
+    return compile(f"lambda item: {text}", "<rate>", "eval")
 
 
 def _applied(operation: str, arguments: list[Reading]) -> Reading:
-    first, last = arguments[0], arguments[-1]
-    if operation == "multiply":
-        return lambda item: a * b if (a := first(item)) and (b := last(item)) else 0.0
-    if operation == "divide":
-        return lambda item: (a / b if (b := last(item)) else a * math.inf) if (a := first(item)) else 0.0
     quick = _QUICK.get(operation) or OPERATIONS[operation]
 
     def apply(item: int) -> float:
@@ -154,7 +185,9 @@ def _bounded(operation: str, arguments: list[Bounds]) -> Bounds:
         (a_low, a_high), (b_low, b_high) = intervals[0], intervals[-1]
         if operation == "checked":
             return max(a_low, 0.0), a_high if a_high >= 0 else math.nan
-        if a_low >= 0 and b_low >= 0 and a_high + b_high < math.inf:  # the usual case, without NumPy's overhead
+        if (
+            a_low >= 0 and b_low >= 0 and a_high + b_high < math.inf
+        ):  # the usual case, without NumPy's overhead
             if operation == "multiply":
                 return a_low * b_low, a_high * b_high
             if operation == "divide" and b_low > 0:

@@ -16,29 +16,33 @@ class SumTree:
         self._leaves = 1 << (size - 1).bit_length()
         self.nodes = [0.0] * (2 * self._leaves)  # the total is node 1; node n has the children 2n and 2n + 1
 
-    def set(self, item: int, weight: float) -> None:
+    def set(self, item: int, weight: float) -> float:
+        """Gives the new total."""
         nodes, node = self.nodes, self._leaves + item
         nodes[node] = weight
         while node > 1:
             weight += nodes[node ^ 1]
-            node >>= 1
+            node //= 2
             nodes[node] = weight
+        return weight
 
     def draw(self, mark: float) -> tuple[int, float]:
         nodes, node, leaves = self.nodes, 1, self._leaves
         while node < leaves:
-            node *= 2
-            if mark >= nodes[node] and nodes[node + 1]:
-                mark -= nodes[node]
+            node += node
+            if mark >= (left := nodes[node]) and nodes[node + 1]:
+                mark -= left
                 node += 1
         return node - leaves, mark
 
 
 def draw(weights: Sequence[float], first: int, stop: int, mark: float) -> tuple[int, float]:
-    for entry in range(first, stop):
-        if mark < weights[entry]:
+    entry = first
+    while entry < stop:
+        if mark < (weight := weights[entry]):
             return entry, mark
-        mark -= weights[entry]
+        mark -= weight
+        entry += 1
     return next((entry for entry in reversed(range(first, stop)) if weights[entry]), first), 0.0
 
 

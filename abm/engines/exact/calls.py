@@ -13,7 +13,9 @@ _REALS = types.CPointer(types.CPointer(types.float64))
 _WHOLES = types.CPointer(types.CPointer(types.int64))
 
 UPDATE = types.void(types.int64, types.int64, _REALS, _WHOLES)  # occasion, span
-RATE_NOW = types.float64(types.int64, types.int64, types.float64, types.int64, _REALS, _WHOLES)  # channel, unit, time, span
+RATE_NOW = types.float64(
+    types.int64, types.int64, types.float64, types.int64, _REALS, _WHOLES
+)  # channel, unit, time, span
 
 
 def _caller(signature: Any) -> Any:

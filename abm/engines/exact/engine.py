@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from abm.channels import Channels
 from abm.engines.base import Engine
 from abm.engines.exact import loop
 from abm.engines.exact.cache import compiled
@@ -35,14 +34,14 @@ def simulate(tables, work, path, profile, stop):
 
 class ExactEngine(Engine):
     releases_gil = True
-    events_per_second = 1e7
+    events_per_second = 1.2e7
 
     def __init__(self, process: Process) -> None:
         super().__init__(process)
-        channels = Channels(process)
+        channels = self.channels
         placement = Placement(channels)
         self._program = program = RateProgram(channels, placement)
-        self._tables = flatten(channels, placement, program.outdated_units)
+        self._tables = flatten(channels, placement)
         self._rates = compiled(program.text)
         self._simulate: Callable[..., Any] = compiled(_LOOP).simulate
         self._start = Start(process)

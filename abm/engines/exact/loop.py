@@ -12,31 +12,37 @@ from abm.engines.exact.calls import call_rate_now, call_update
 from abm.engines.exact.primitives import inlined
 from abm.engines.exact.randomness import exponential, uniform
 from abm.engines.exact.sampling import descend, mend_above, mend_all, scan, search
-from abm.engines.exact.tables import CHANNEL, ChannelRecords, Counts, RandomState, Tables, Workspace
+from abm.engines.exact.tables import CHANNEL, ChannelRecords, Counts, Indices, RandomState, Tables, Workspace
 from patchmodel.arrays import Floats, Ints
 from patchmodel.process import NOWHERE
 
 FINISHED, FAULTY, STOPPED = range(3)
-_REJECTED, _FAULT = -1, -2  # in place of an entry
+_REJECTED, _FAULT = -1, -2  # in place of a channel
 
 _TYPES: dict[Any, Any] = {
     int: types.int64,
     Ints: types.int64[::1],
+    Indices: types.uint32[::1],
     Floats: types.float64[::1],
     Counts: types.float64[:, ::1],
     RandomState: types.uint64[::1],
     ChannelRecords: from_dtype(CHANNEL)[::1],
 }
 _TABLES, _WORKSPACE = (
-    types.NamedTuple([_TYPES[field] for field in kind.__annotations__.values()], kind) for kind in (Tables, Workspace)
+    types.NamedTuple([_TYPES[field] for field in kind.__annotations__.values()], kind)
+    for kind in (Tables, Workspace)
 )
 SIGNATURE = (_TABLES, _WORKSPACE, types.int64[:, :, ::1], types.int64[:, :, ::1], types.int64[::1])
 
 
 @inlined
 def refresh(tables: Tables, work: Workspace, occasion: int, span: int) -> None:
-    call_update(work.update, (occasion, span, np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data)))
-    first, stop = tables.outdated_starts[occasion], tables.outdated_starts[occasion + 1]
+    call_update(
+        work.update, (occasion, span, np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data))
+    )
+    if len(work.tree) == 2:
+        return
+    first, stop = np.int64(tables.outdated_starts[occasion]), np.int64(tables.outdated_starts[occasion + 1])
     if stop - first > 4 and 12 * (stop - first) > len(work.tree):
         mend_all(work.tree)
     else:
@@ -58,8 +64,29 @@ def enter_span(tables: Tables, work: Workspace, span: int) -> None:
 
 
 @inlined
-def draw_event(tables: Tables, work: Workspace, time: float, span: int) -> tuple[int, int]:
-    """The channel and entry of the event at `time`."""
+def draw_groups(tables: Tables, work: Workspace, number: int, unit: int, fraction: float) -> tuple[int, int]:
+    """The group that an event of this channel and unit takes someone from, and the one that it puts them in."""
+    channel = tables.channels[number]
+    row = channel.first_row + unit
+    entry, stop = np.int64(tables.row_starts[row]), np.int64(tables.row_starts[row + 1])
+    if stop - entry > 1:
+        if channel.is_steady:
+            entry = search(work.cumulative, entry, stop, fraction)
+        else:
+            entry, _ = scan(work.weights, entry, stop, fraction * work.totals[row])
+    target = tables.targets[entry]
+    if channel.first_gate > NOWHERE:
+        gate = channel.first_gate + target
+        first, stop = np.int64(tables.gate_starts[gate]), np.int64(tables.gate_starts[gate + 1])
+        target = np.int64(
+            tables.gate_groups[search(tables.gate_cumulative, first, stop, uniform(work.random))]
+        )
+    return np.int64(tables.origins[entry]), target
+
+
+@inlined
+def draw_event(tables: Tables, work: Workspace, time: float, span: int) -> tuple[int, int, int]:
+    """The channel, and the two groups, of the event at `time`."""
     unit, mark = descend(work.tree, uniform(work.random) * work.tree[1])
     first = unit * len(tables.channels)
     slot, mark = scan(work.rates, first, first + len(tables.channels), mark)
@@ -69,40 +96,31 @@ def draw_event(tables: Tables, work: Workspace, time: float, span: int) -> tuple
         reals, wholes = np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data)
         rate = call_rate_now(work.rate_now, (number, unit, time, span, reals, wholes))
         if not rate >= 0:
-            return number, _FAULT
+            return _FAULT, unit, unit
         if mark >= rate:
-            return number, _REJECTED
-    row = channel.first_row + unit
-    entry, stop = tables.row_starts[row], tables.row_starts[row + 1]
-    if stop - entry > 1:
-        if channel.is_steady:
-            entry = search(work.cumulative, entry, stop, mark / rate)
-        else:
-            entry, _ = scan(work.weights, entry, stop, mark / rate * work.totals[row])
-    if channel.source != NOWHERE and work.counts[channel.source, tables.origins[entry]] < 1:
-        return number, _FAULT
-    return number, entry
+            return _REJECTED, unit, unit
+    origin = target = unit
+    if not channel.is_direct:
+        origin, target = draw_groups(tables, work, number, unit, mark / rate)
+    if channel.source > NOWHERE and work.counts[channel.source, origin] < 1:
+        return _FAULT, unit, unit
+    return number, origin, target
 
 
 @inlined
-def fire(tables: Tables, work: Workspace, number: int, entry: int, span: int) -> int:
+def fire(tables: Tables, work: Workspace, number: int, origin: int, target: int, span: int) -> int:
     """Carry the event out, and give the change in the number infected."""
     channel = tables.channels[number]
-    origin, target = tables.origins[entry], tables.targets[entry]
-    if channel.first_gate != NOWHERE:
-        gate = channel.first_gate + target
-        first, stop = tables.gate_starts[gate], tables.gate_starts[gate + 1]
-        target = tables.gate_groups[search(tables.gate_cumulative, first, stop, uniform(work.random))]
     infected = 0
-    if channel.source != NOWHERE:
+    if channel.source > NOWHERE:
         work.counts[channel.source, origin] -= 1
         infected -= tables.is_infected[channel.source]
-    if channel.target != NOWHERE and target != NOWHERE:
+    if channel.target > NOWHERE and target > NOWHERE:
         work.counts[channel.target, target] += 1
         infected += tables.is_infected[channel.target]
     work.counts[len(tables.is_infected), origin] += channel.is_case
     refresh(tables, work, channel.first_occasion + origin, span)
-    if target != origin and target != NOWHERE:
+    if target != origin and target > NOWHERE:
         refresh(tables, work, channel.first_occasion + target, span)
     return infected
 
@@ -148,12 +166,12 @@ def simulate(
             output += 1
         if due < edge:
             time = due
-            number, entry = draw_event(tables, work, time, span)
-            if entry == _FAULT:
+            number, origin, target = draw_event(tables, work, time, span)
+            if number == _FAULT:
                 status = FAULTY
                 break
-            if entry != _REJECTED:
-                change = fire(tables, work, number, entry, span)
+            if number != _REJECTED:
+                change = fire(tables, work, number, origin, target, span)
                 infected += change
                 events += 1
                 if infected > peak:

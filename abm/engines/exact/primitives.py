@@ -5,8 +5,9 @@ from inspect import isfunction
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba import njit
-from numba.extending import overload, register_jitable
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic, overload, register_jitable
 
 from patchmodel.formulas import intervals, operations
 
@@ -19,20 +20,42 @@ inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True,
 _CANCELLATION = 2.0**-16
 
 
+@intrinsic
+def rarely(_: Any, condition: Any) -> Any:
+    """Tell LLVM to branch on the condition. A select would make each event wait for the test."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit, bit]))
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return types.boolean(types.boolean), generate
+
+
 @inlined
 def multiply(a: float, b: float) -> float:
-    return 0.0 if (a == 0) | (b == 0) else a * b
+    product = a * b
+    if rarely(product != product) and (a == 0 or b == 0):
+        return 0.0
+    return product
 
 
 @inlined
 def divide(a: float, b: float) -> float:
-    return 0.0 if a == 0 else a / b
+    if b == 1:  # the usual scale, and a slow instruction spared
+        return a
+    quotient = a / b
+    if rarely(quotient != quotient) and a == 0:
+        return 0.0
+    return quotient
 
 
 @inlined
 def checked(rate: float) -> float:
     """A negative rate becomes nan, which spreads to the total and stops the run."""
-    return rate if rate >= 0 else np.nan
+    if rarely(rate < 0):
+        return np.nan
+    return rate
 
 
 @inlined

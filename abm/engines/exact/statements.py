@@ -105,9 +105,13 @@ class Statements:
                 return self.value(comparison, item, held)
             case Count(rows, groups):
                 counts = self.context.counts
-                return " + ".join(f"{self.memory.real(counts.part(row * groups, groups))}[{item}]" for row in rows)
+                return " + ".join(
+                    f"{self.memory.real(counts.part(row * groups, groups))}[{item}]" for row in rows
+                )
             case Apply(operation, arguments):
-                return _TEXTS[operation].format(*(self.value(argument, item, clock) for argument in arguments))
+                return _TEXTS[operation].format(
+                    *(self.value(argument, item, clock) for argument in arguments)
+                )
             case Take(operand):
                 return self.value(operand, self._index(node, item), clock)
             case Sum():

@@ -4,7 +4,6 @@ from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from abm.channels import Channels, Choice
 from patchmodel.arrays import Floats, Ints, entry_rows
@@ -12,21 +11,24 @@ from patchmodel.process import NOWHERE, Landing
 
 CHANNEL = np.dtype(
     [
-        ("source", np.int64),  # a state, or NOWHERE
-        ("target", np.int64),
-        ("is_case", np.int64),
-        ("first_occasion", np.int64),
-        ("first_row", np.int64),  # of its choice
-        ("row_count", np.int64),
-        ("first_gate", np.int64),  # of its landing, or NOWHERE
-        ("is_thinned", np.int64),
-        ("is_steady", np.int64),
-        ("is_timed", np.int64),
-    ]
+        ("source", np.int32),  # a state, or NOWHERE
+        ("target", np.int32),
+        ("is_case", np.bool_),
+        ("first_occasion", np.uint32),
+        ("first_row", np.uint32),  # of its choice
+        ("row_count", np.uint32),
+        ("first_gate", np.int32),  # of its landing, or NOWHERE
+        ("is_direct", np.bool_),
+        ("is_thinned", np.bool_),
+        ("is_steady", np.bool_),
+        ("is_timed", np.bool_),
+    ],
+    align=True,
 )
 
 ChannelRecords: TypeAlias = NDArray[np.void]
 Counts: TypeAlias = Annotated[Floats, "row, group"]
+Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares a test for a negative index at each use
 RandomState: TypeAlias = NDArray[np.uint64]
 
 
@@ -34,17 +36,17 @@ class Tables(NamedTuple):
     """Fixed for a scenario. The rows and entries of all choices stand end to end, and so do all gates."""
 
     channels: ChannelRecords
-    row_starts: Ints
-    origins: Ints
+    row_starts: Indices
+    origins: Indices
     targets: Ints
-    gate_starts: Ints
-    gate_groups: Ints
+    gate_starts: Indices
+    gate_groups: Indices
     gate_cumulative: Floats
-    outdated_starts: Ints  # [occasion + 1]
-    outdated_units: Ints
+    outdated_starts: Indices  # [occasion + 1]
+    outdated_units: Indices
     is_infected: Ints  # [state]
-    group_home: Ints
-    group_place: Ints
+    group_home: Indices
+    group_place: Indices
     span_edges: Floats
     output_times: Floats
 
@@ -87,8 +89,8 @@ class Placement:
         return choice.weights or choice
 
 
-def flatten(channels: Channels, placement: Placement, outdated: sparse.csr_array) -> Tables:
-    process = channels.process
+def flatten(channels: Channels, placement: Placement) -> Tables:
+    process, outdated = channels.process, channels.outdated_units
     landings = list(dict.fromkeys(choice.landing for choice in placement.choices if choice.landing))
     first_gates = np.cumsum([0, *(len(landing.starts) - 1 for landing in landings)])
     records = [
@@ -100,6 +102,7 @@ def flatten(channels: Channels, placement: Placement, outdated: sparse.csr_array
             placement.first_row[placement.key(channel.choice)],
             channel.size,
             first_gates[landings.index(channel.choice.landing)] if channel.choice.landing else NOWHERE,
+            channel.choice.is_direct,
             channel.is_thinned,
             channel.choice.is_steady,
             channel.rate.timed,
@@ -110,7 +113,7 @@ def flatten(channels: Channels, placement: Placement, outdated: sparse.csr_array
         channels=np.array(records, dtype=CHANNEL),
         row_starts=_joined_starts([choice.starts for choice in placement.choices]),
         origins=_joined([choice.origins for choice in placement.choices]),
-        targets=_joined([choice.targets for choice in placement.choices]),
+        targets=np.concatenate([np.arange(0), *(choice.targets for choice in placement.choices)]),
         gate_starts=_joined_starts([landing.starts for landing in landings]),
         gate_groups=_joined([landing.groups for landing in landings]),
         gate_cumulative=np.concatenate([np.empty(0), *map(_running_chances, landings)]),
@@ -124,12 +127,12 @@ def flatten(channels: Channels, placement: Placement, outdated: sparse.csr_array
     )
 
 
-def _joined(arrays: list[Ints]) -> Ints:
-    return np.concatenate([np.arange(0), *arrays], dtype=np.int64)
+def _joined(arrays: list[Ints]) -> Indices:
+    return np.concatenate([np.arange(0), *arrays]).astype(np.uint32)
 
 
-def _joined_starts(starts: list[Ints]) -> Ints:
-    return np.cumsum(_joined([np.zeros(1, dtype=np.int64), *map(np.diff, starts)]))
+def _joined_starts(starts: list[Ints]) -> Indices:
+    return np.cumsum(_joined([np.zeros(1, dtype=np.int64), *map(np.diff, starts)]), dtype=np.uint32)
 
 
 def _running_chances(landing: Landing) -> Floats:

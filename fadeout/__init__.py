@@ -1,0 +1,61 @@
+"""Epidemics in space: what the ODE predicts, what whole people do, and why the two part.
+
+    scenario = fadeout.load("commuter", beta=0.03)
+    ensemble = fadeout.simulate(scenario, runs=1000, seed=1)
+    print(ensemble.verdict)
+
+The names in `__all__` are the public interface; docs/api.md describes them.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fadeout.analysis import Analysis, analyze
+    from fadeout.catalogue import examples, load
+    from fadeout.description import check
+    from fadeout.ensemble import Ensemble
+    from fadeout.simulation import simulate
+    from fadeout.solution import Solution, solve
+    from patchmodel.errors import ScenarioError
+    from patchmodel.scenario import Scenario
+
+__all__ = [
+    "Analysis",
+    "Ensemble",
+    "Scenario",
+    "ScenarioError",
+    "Solution",
+    "analyze",
+    "check",
+    "examples",
+    "load",
+    "simulate",
+    "solve",
+]
+__version__ = "0.1.0"
+
+# Imported on first use, so that `fadeout --help` does not wait for NumPy.
+_MODULES = {
+    "Analysis": "fadeout.analysis",
+    "Ensemble": "fadeout.ensemble",
+    "Scenario": "patchmodel.scenario",
+    "ScenarioError": "patchmodel.errors",
+    "Solution": "fadeout.solution",
+    "analyze": "fadeout.analysis",
+    "check": "fadeout.description",
+    "examples": "fadeout.catalogue",
+    "load": "fadeout.catalogue",
+    "simulate": "fadeout.simulation",
+    "solve": "fadeout.solution",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'fadeout' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,24 @@
+"""The command line. Heavy modules are imported within the commands, so that help comes at once."""
+
+import sys
+
+
+def main() -> None:
+    from fadeout.cli.commands import app
+    from patchmodel.errors import ScenarioError
+
+    for stream in (sys.stdout, sys.stderr):  # a legacy code page must not turn a name into a crash
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="fadeout")
+    except ScenarioError as error:
+        from fadeout.wording import printable
+
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print(
+            "error: out of memory; try a smaller --scale or --keep, or a larger time.every", file=sys.stderr
+        )
+        sys.exit(1)

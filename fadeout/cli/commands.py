@@ -1,0 +1,147 @@
+"""Each command reads its options, calls the function of the same purpose, and reports."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import fadeout
+from fadeout.cli import options, terminal
+
+if TYPE_CHECKING:
+    from patchmodel.scenario import Scenario
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fadeout {fadeout.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _fadeout(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Epidemics in space: what the ODE predicts, what whole people do, and why the two part.
+
+    Try: fadeout run commuter
+    """
+
+
+@app.command()
+def run(
+    scenario: options.ScenarioName,
+    runs: options.Runs = 100,
+    seed: options.Seed = None,
+    engine: options.Engine = "auto",
+    scale: options.Scale = 1,
+    settings: options.Settings = None,
+    workers: options.Workers = None,
+    keep: options.Keep = 100,
+    out: options.Out = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run an ensemble with whole people and compare it with the ODE."""
+    loaded = _load(scenario, settings, scale)
+    folder = _folder(loaded, out, "run")
+    ensemble = fadeout.simulate(
+        loaded, runs, seed=seed, engine=engine, workers=workers, keep=keep, progress=True
+    )
+    ensemble.save(folder)
+    if as_json:
+        terminal.show_saved_summary(folder)
+    else:
+        terminal.show_ensemble(ensemble, folder)
+
+
+@app.command()
+def solve(
+    scenario: options.ScenarioName,
+    scale: options.Scale = 1,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Solve the ODE or PDE alone."""
+    loaded = _load(scenario, settings, scale)
+    folder = _folder(loaded, out, "solve")
+    solution = fadeout.solve(loaded)
+    solution.save(folder)
+    if as_json:
+        terminal.show_saved_summary(folder)
+    else:
+        terminal.show_solution(solution, folder)
+
+
+@app.command()
+def analyze(
+    scenario: options.ScenarioName,
+    scale: options.Scale = 1,
+    settings: options.Settings = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Give R0 and all else that theory says without simulating."""
+    loaded = _load(scenario, settings, scale)
+    analysis = fadeout.analyze(loaded)
+    if as_json:
+        terminal.show_json(analysis.summary)
+    else:
+        terminal.show_analysis(loaded, analysis)
+
+
+@app.command()
+def check(
+    scenario: options.ScenarioName,
+    scale: options.Scale = 1,
+    settings: options.Settings = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Read a scenario and print what was understood."""
+    description = fadeout.check(_load(scenario, settings, scale))
+    if as_json:
+        terminal.show_json(description)
+    else:
+        terminal.show_description(description)
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example to copy here.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """List the examples, or copy one into the current folder."""
+    if name is None:
+        (terminal.show_json if as_json else terminal.show_examples)(fadeout.examples())
+        return
+    files = [str(path) for path in fadeout.examples(name)]
+    if as_json:
+        terminal.show_json({"files": files})
+    else:
+        terminal.say(f"Copied {', '.join(files)}. Edit it, then: fadeout run {files[0]}")
+
+
+def _load(source: str, settings: list[str] | None, scale: float) -> "Scenario":
+    from patchmodel.documents import parse_setting
+
+    scenario = fadeout.load(source, **dict(map(parse_setting, settings or ()))).scaled(scale)
+    terminal.show_notices(scenario.notices)
+    return scenario
+
+
+def _folder(scenario: "Scenario", chosen: Path | None, command: str) -> Path:
+    from fadeout.output.folder import check_folder, earlier_summary
+
+    name = re.sub(r"^\.+", "", scenario.name) or "scenario"
+    folder = chosen or Path("runs", name)
+    # An ensemble may have taken hours, so a quick look at the ODE does not replace it unasked.
+    if not chosen and command != "run" and (earlier_summary(folder) or {}).get("command") == "run":
+        folder = Path("runs", f"{name}-{command}")
+    check_folder(folder)
+    return folder

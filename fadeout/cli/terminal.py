@@ -1,0 +1,158 @@
+"""Results as text. Nothing here is read as markup, so a user's names stay as they are."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from fadeout.wording import moment, plural, printable, rounded
+
+if TYPE_CHECKING:
+    from fadeout.analysis import Analysis
+    from fadeout.ensemble import Ensemble
+    from fadeout.solution import Solution
+    from patchmodel.scenario import Scenario
+
+MOST_PATCHES = 12
+
+
+def say(text: str = "", style: str = "", wrap: bool = True) -> None:
+    console = Console()
+    console.print(Text(printable(text), style), soft_wrap=not (wrap and console.is_terminal))
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: bool = True) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if numeric and position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console()
+    console.width = console.width if console.is_terminal else 120
+    console.line()
+    console.print(table)
+    console.line()
+
+
+def abridged(rows: list[list[str]]) -> list[list[str]]:
+    if len(rows) <= MOST_PATCHES:
+        return rows
+    return [*rows[: MOST_PATCHES - 2], [f"… {len(rows) - MOST_PATCHES + 2:,} more (see --json)"]]
+
+
+def show_json(summary: Mapping[str, Any]) -> None:
+    print(json.dumps(summary, indent=2, allow_nan=False))
+
+
+def show_saved_summary(folder: Path) -> None:
+    print((folder / "summary.json").read_text("utf-8"), end="")
+
+
+def show_notices(notices: Iterable[str]) -> None:
+    for notice in notices:
+        print(f"note: {printable(notice)}", file=sys.stderr)
+
+
+def show_examples(titles: Mapping[str, str]) -> None:
+    show_table(["example", "title"], titles.items(), numeric=False)
+    say("Run one with `fadeout run NAME`, or copy it here with `fadeout examples NAME`.")
+
+
+def show_ensemble(ensemble: "Ensemble", folder: Path) -> None:
+    scenario, outcomes, ode = ensemble.scenario, ensemble.outcomes, ensemble.ode.headline()
+    rows = []
+    for name, column in _headline_rows(scenario):
+        values = outcomes[column]
+        numbers = ode[column], values.mean(), values[outcomes.major].mean(), *values.quantile([0.05, 0.95])
+        rows.append([name, *map(rounded, numbers)])
+    totals = ensemble.totals
+    for last in totals[totals.time == scenario.times[-1]].iloc[:-1].itertuples():
+        rows.append(
+            [
+                f"{last.state} at the end",
+                *map(rounded, (last.ode, last.mean, last.mean_major, last.q05, last.q95)),
+            ]
+        )
+    _show_heading(scenario, f"{plural(ensemble.runs, 'run')}, {ensemble.engine} engine, seed {ensemble.seed}")
+    show_table(["", "ODE", "mean of runs", "mean of major", "5%", "95%"], rows)
+    say(ensemble.verdict, "bold")
+    say()
+    _show_files(folder)
+
+
+def show_solution(solution: "Solution", folder: Path) -> None:
+    scenario, ode, r0 = solution.scenario, solution.headline(), solution.summary["r0"]
+    rows = [] if r0 is None else [["R0", rounded(r0, 4)]]
+    rows += [[name, rounded(ode[column], 4)] for name, column in _headline_rows(scenario)]
+    rows += [[f"{state} at the end", rounded(people, 4)] for state, people in ode["final"].items()]
+    _show_heading(scenario, f"solved up to {moment(scenario.times[-1], scenario.unit)}")
+    show_table(["", "PDE" if scenario.lattice else "ODE"], rows)
+    _show_files(folder)
+
+
+def show_analysis(scenario: "Scenario", analysis: "Analysis") -> None:
+    _show_heading(scenario, "with the rates of t = 0")
+    for note in analysis.notes:
+        say(note)
+
+
+def show_description(description: Mapping[str, Any]) -> None:
+    time, patches, mobility = description["time"], description["patches"], description["mobility"]
+    say(description["title"], "bold")
+    say(
+        f"{plural(len(patches), 'patch')} with {rounded(description['population'])} people at scale "
+        f"{description['scale']:g}; {time['outputs']:,} outputs up to {moment(time['end'], time['unit'])}."
+    )
+    if lattice := description["lattice"]:
+        say(
+            f"Lattice: {lattice['sites']:,} sites in each patch, {lattice['geometry']}, boundary {lattice['boundary']}."
+        )
+    rows = [
+        [name, *map(rounded, (patch["population"], *patch["start"].values()))]
+        for name, patch in patches.items()
+    ]
+    show_table(["patch", "population", *(f"{state}(0)" for state in description["states"])], abridged(rows))
+    say(f"Within each place (infected: {', '.join(description['infected']) or 'none'}):")
+    for state, equation in description["equations"].items():
+        say(f"  d{state}/dt = {equation}", wrap=False)
+    say()
+    kind = mobility["kind"]
+    say(
+        "No travel between patches."
+        if kind == "none"
+        else f"Travel: {kind}, along {plural(mobility['pairs'], 'pair')}."
+    )
+    for key, rates in mobility["rates"].items():
+        values = " to ".join(dict.fromkeys(f"{rates[end]:.3g}" for end in ("least", "most")))
+        when = " at t = 0" if rates["varies"] else ""
+        say(
+            f"  {key}: {values}{when} on {plural(rates['routes'], 'route')}, for {', '.join(rates['states'])}"
+        )
+    say()
+    say(
+        f"A run that follows the ODE takes about {rounded(description['expected_events'], 2)} events. "
+        f"An outbreak is major from {rounded(description['major_threshold'])} cases."
+    )
+
+
+def _headline_rows(scenario: "Scenario") -> list[tuple[str, str]]:
+    peak_time = f"peak time ({scenario.unit})" if scenario.unit else "peak time"
+    return (
+        [("cases", "cases"), ("peak infected", "peak"), (peak_time, "peak_time")] if scenario.infected else []
+    )
+
+
+def _show_heading(scenario: "Scenario", details: str) -> None:
+    say(scenario.title, "bold")
+    say(f"{plural(len(scenario.patches), 'patch')}, {rounded(scenario.population.sum())} people; {details}")
+
+
+def _show_files(folder: Path) -> None:
+    say(f"Figure: {folder / 'figure.png'}", wrap=False)
+    say(f"Tables: {folder}", wrap=False)

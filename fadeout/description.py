@@ -1,0 +1,90 @@
+"""What fadeout understood of a scenario."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from fadeout.catalogue import Source, as_scenario
+from meanfield import solver
+from patchmodel.disease import Transition
+from patchmodel.formulas.evaluation import evaluate
+from patchmodel.network import patch_graph
+from patchmodel.scenario import Scenario
+
+
+def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
+    """Read the scenario, and describe its patches, travel, equations and the events that a run will take."""
+    scenario = as_scenario(scenario, scale)
+    process, lattice = scenario.process, scenario.lattice
+    start = process.by_home(process.start)[:, :-1].tolist()
+    return {
+        "title": scenario.title,
+        "time": {"end": float(scenario.times[-1]), "outputs": len(scenario.times), "unit": scenario.unit},
+        "scale": scenario.scale,
+        "population": float(scenario.population.sum()),
+        "states": list(scenario.states),
+        "infected": list(scenario.infected),
+        "patches": {
+            name: {"population": people, "start": dict(zip(scenario.states, counts, strict=True))}
+            for name, people, counts in zip(
+                scenario.patches, scenario.population.tolist(), start, strict=True
+            )
+        },
+        "equations": {name: _equation(scenario, state) for state, name in enumerate(scenario.states)},
+        "mobility": {
+            "kind": scenario.mobility.kind,
+            "pairs": patch_graph(process).number_of_edges(),
+            "rates": _travel(scenario),
+        },
+        "lattice": lattice
+        and {
+            "sites": lattice.sites,
+            "boundary": lattice.boundary,
+            "geometry": "radial" if lattice.is_radial else "line",
+        },
+        "major_threshold": scenario.major,
+        "expected_events": solver.solve(process).events,
+        "tables": dict(scenario.provenance.hashes),
+        "notices": list(scenario.notices),
+    }
+
+
+def _equation(scenario: Scenario, state: int) -> str:
+    """The right-hand side within a place, in the user's own words."""
+    terms = [
+        f"{sign} {_term(transition)}"
+        for transition in scenario.disease.transitions
+        for sign, end in (("+", transition.target), ("-", transition.source))
+        if end == state
+    ]
+    return " ".join(terms).removeprefix("+ ") or "0"
+
+
+def _term(transition: Transition) -> str:
+    text = outside_brackets = " ".join((transition.rate.text or f"[{transition.rate.key}]").split())
+    while (shorter := re.sub(r"\([^()]*\)|\[.*\]", "", outside_brackets)) != outside_brackets:
+        outside_brackets = shorter
+    return f"({text})" if re.search(r"(?<![0-9][eE])[-+]|[<>=]", outside_brackets) else text
+
+
+def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """For each key, who moves and the range of the rates per person, or of the shares of time, at t = 0."""
+    process, layout = scenario.process, scenario.process.layout
+    found = [(move.key, move.states, move.rate, slice(None), len(move.targets)) for move in process.moves]
+    for shares in dict.fromkeys(layout.attendance or ()):
+        states = tuple(state for state, each in enumerate(layout.attendance or ()) if each is shares)
+        key = "share of time away" + ("" if len(states) == len(scenario.states) else f" ({len(found) + 1})")
+        found.append((key, states, shares, slice(layout.group_count, None), layout.party_count))
+    described = {}
+    for key, states, formula, routes, size in found:
+        rates = evaluate(formula, size, process.start, 0.0)[routes]
+        rates = rates[np.isfinite(rates) & (rates > 0)]
+        described[key] = {
+            "states": [scenario.states[state] for state in states],
+            "routes": len(rates),
+            "least": float(rates.min()) if len(rates) else 0.0,
+            "most": float(rates.max(initial=0)),
+            "varies": formula.timed or formula.counted,
+        }
+    return described

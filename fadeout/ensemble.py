@@ -1,0 +1,132 @@
+"""The result of `simulate`."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from abm.tally import QUANTILES, Tally, with_total
+from fadeout.output import frames
+from fadeout.output.record import record
+from fadeout.proportions import wilson_interval
+from fadeout.solution import Solution
+from fadeout.verdict import verdict
+from patchmodel.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Ensemble:
+    """Runs with whole people, beside the ODE. The tables are those of the files that `save` writes."""
+
+    def __init__(
+        self,
+        ode: Solution,
+        tally: Tally,
+        seed: int,
+        engine: str,
+        seconds: float,
+        r0: float | None,
+        notes: list[str],
+    ) -> None:
+        self.scenario = ode.scenario
+        self.ode = ode
+        self.seed = seed
+        self.engine = engine
+        self.runs = tally.count
+        self.verdict = verdict(self.scenario, ode.curves, tally, r0)
+        self._tally, self._seconds, self._r0, self._notes = tally, seconds, r0, notes
+
+    def __repr__(self) -> str:
+        return f"<Ensemble of {self.scenario.name!r}: {self.runs:,} runs, engine {self.engine}, seed {self.seed}>"
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """run, cases, peak, peak_time, extinct_at, major, events."""
+        return pd.DataFrame(self._tally.outcomes).rename_axis("run").reset_index()
+
+    @cached_property
+    def trajectories(self) -> pd.DataFrame:
+        """run, time, patch, one column for each state, cases: the kept runs in full."""
+        kept, scenario = self._tally.kept, self.scenario
+        axes = {"run": np.arange(len(kept)), "time": scenario.times, "patch": scenario.patches}
+        return frames.wide(scenario, axes, np.array(kept, np.int64).reshape(-1, *self.ode.curves.path.shape))
+
+    @cached_property
+    def statistics(self) -> pd.DataFrame:
+        """time, patch, state, ode, mean, sd, mean_major and five quantiles."""
+        scenario = self.scenario
+        axes = {"time": scenario.times, "patch": scenario.patches, "state": frames.row_names(scenario)}
+        return frames.tidy(axes, {name: values[:, :-1] for name, values in self._columns.items()})
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """Like `statistics`, for the sum over the patches."""
+        axes = {"time": self.scenario.times, "state": frames.row_names(self.scenario)}
+        return frames.tidy(axes, {name: values[:, -1] for name, values in self._columns.items()})
+
+    @cached_property
+    def profiles(self) -> pd.DataFrame | None:
+        """time, patch, x, state, ode, mean: densities on a lattice, and None without one."""
+        return frames.profiles(
+            self.scenario, {"ode": self.ode.curves.profile, "mean": self._tally.mean_profile()}
+        )
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        majors = int(self._tally.outcomes["major"].sum())
+        findings = {
+            "verdict": self.verdict,
+            "seed": self.seed,
+            "engine": self.engine,
+            "runs": self.runs,
+            "r0": self._r0,
+            "major_threshold": self.scenario.major,
+            "major_share": majors / self.runs,
+            "major_interval": list(wilson_interval(majors, self.runs)),
+            "ode": self.ode.headline(),
+            "events": int(self._tally.outcomes["events"].sum()),
+            "simulation_seconds": self._seconds,
+            "kept_runs": len(self._tally.kept),
+            "quantile_runs": self._tally.quantile_runs,
+            "notes": self._notes,
+        }
+        return record("run", self.scenario, findings)
+
+    def plot(self) -> "Figure":
+        """Single runs, bands and the ODE for each patch, and the final sizes."""
+        from fadeout.figures.overview import ensemble_figure
+
+        return ensemble_figure(self.scenario, self.ode.curves, self._tally)
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write what `fadeout run` writes."""
+        from fadeout.output.folder import write_folder
+
+        contents = {
+            "ode.csv": self.ode.trajectories,
+            "ensemble.csv": self.statistics,
+            "totals.csv": self.totals,
+            "outcomes.csv": self.outcomes,
+            "trajectories.parquet": self.trajectories,
+            "profiles.csv": self.profiles,
+            "figure.png": self.plot(),
+        }
+        write_folder(Path(folder), contents, self.summary)
+        return Path(folder)
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        tally = self._tally
+        quantiles = zip(QUANTILES, tally.quantiles(), strict=True)
+        return {
+            "ode": with_total(self.ode.curves.path),
+            "mean": tally.mean(),
+            "sd": tally.deviation(),
+            "mean_major": tally.major_mean(),
+            **{f"q{round(100 * level):02d}": values for level, values in quantiles},
+        }

@@ -1,0 +1,70 @@
+"""Panels of one count against time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from abm.tally import QUANTILES, Tally, with_total
+from fadeout.figures.style import BLUE, GREY, VERMILION, count_ticks
+from meanfield.solver import OdePath
+from patchmodel.arrays import Floats
+from patchmodel.scenario import Scenario
+
+_SINGLE_RUNS = 8
+_WITH_MARGIN = 1.15
+
+
+def shown_states(scenario: Scenario) -> tuple[list[int], str]:
+    """The infected, or everyone where there is no infection, and what to call them."""
+    if scenario.infected:
+        return list(scenario.disease.infected), f"infected ({' + '.join(scenario.infected)})"
+    return list(range(len(scenario.states))), "people"
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Arrays [time, patch], whose last patch is the total."""
+
+    times: Floats
+    ode: Floats
+    runs: Floats | None = None  # [run, time, patch]
+    mean: Floats | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario, ode: OdePath, tally: Tally | None) -> "Curves":
+        rows, _ = shown_states(scenario)
+        arrays = [with_total(ode.path), *((tally.sample, tally.mean()) if tally else ())]
+        curves = [array[..., rows].sum(axis=-1) for array in arrays]
+        shown = _eventful(np.maximum(curves[0][:, -1], curves[1][:, :, -1].max(axis=0) if tally else 0))
+        return cls(scenario.times[shown], *(curve[..., shown, :] for curve in curves))
+
+    def draw(self, axes: Axes, patch: int, is_small: bool = False) -> None:
+        weight = 0.7 if is_small else 1.0
+        if self.runs is not None and self.mean is not None:
+            runs = self.runs[:, :, patch]
+            low, lower, _, upper, high = np.quantile(runs, QUANTILES, axis=0)
+            axes.fill_between(self.times, low, high, color=BLUE, alpha=0.15, linewidth=0, label="90% of runs")
+            axes.fill_between(
+                self.times, lower, upper, color=BLUE, alpha=0.3, linewidth=0, label="50% of runs"
+            )
+            singles = [np.column_stack([self.times, run]) for run in runs[: 4 if is_small else _SINGLE_RUNS]]
+            axes.add_collection(
+                LineCollection(singles, colors=GREY, linewidths=0.5, alpha=0.6, label="single runs")
+            )
+            axes.plot(
+                self.times, self.mean[:, patch], color=BLUE, linewidth=1.8 * weight, label="mean of runs"
+            )
+        dashes = "-" if self.runs is None else "--"
+        axes.plot(self.times, self.ode[:, patch], dashes, color=VERMILION, linewidth=2 * weight, label="ODE")
+        axes.set_xlim(self.times[0], self.times[-1])
+        axes.set_ylim(bottom=0)
+        count_ticks(axes.yaxis, 3 if is_small else 5)
+
+
+def _eventful(total: Floats) -> slice:
+    """The times up to a little after the last at which anything shows."""
+    visible = np.flatnonzero(total > 1e-3 * total.max())
+    last = int(visible[-1] * _WITH_MARGIN) + 3 if len(visible) else len(total)
+    return slice(last if last < 0.8 * len(total) else None)

@@ -1,0 +1,129 @@
+"""The figure of `run` and of `solve`."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from abm.tally import Tally
+from fadeout.figures import space_time
+from fadeout.figures.curves import Curves, shown_states
+from fadeout.figures.style import BLUE, GREY, VERMILION, count_ticks, label, styled_figure, time_label
+from fadeout.wording import plural
+from meanfield.solver import OdePath
+from patchmodel.arrays import Ints
+from patchmodel.scenario import Scenario
+
+_MOST_PANELS = 64
+_SAMPLED_PANELS = 24
+
+
+def ensemble_figure(scenario: Scenario, ode: OdePath, tally: Tally) -> Figure:
+    profiles = {"PDE": ode.profile}
+    if tally.shown_profile:
+        profiles |= {
+            f"run {tally.shown_profile[0]}": tally.shown_profile[1],
+            "mean of runs": tally.mean_profile(),
+        }
+    beside = partial(_draw_final_sizes, scenario=scenario, ode=ode, tally=tally)
+    return _figure(scenario, Curves.of(scenario, ode, tally), beside, profiles)
+
+
+def solution_figure(scenario: Scenario, ode: OdePath) -> Figure:
+    beside = partial(_draw_states, scenario=scenario, ode=ode)
+    return _figure(scenario, Curves.of(scenario, ode, None), beside, {"PDE": ode.profile})
+
+
+def _figure(
+    scenario: Scenario, curves: Curves, beside: Callable[[Axes], None], profiles: dict[str, np.ndarray]
+) -> Figure:
+    patches = _chosen_patches(scenario)
+    columns = (
+        min(len(patches), 3) if len(patches) <= 9 and len(patches) != 4 else 4 if len(patches) <= 16 else 6
+    )
+    parts: list[tuple[float, Callable[[SubFigure], None]]] = [
+        (3.9, partial(_draw_top, scenario, curves, beside))
+    ]
+    if scenario.lattice:
+        height = 0.6 + 2.7 * min(len(scenario.patches), space_time.MOST_PATCHES)
+        parts.append((height, partial(space_time.draw_space_time, scenario=scenario, profiles=profiles)))
+    if len(patches) > 1:
+        height = 0.9 + math.ceil(len(patches) / columns) * (2.2 if columns <= 4 else 1.25)
+        parts.append((height, partial(_draw_patches, scenario, curves, patches, columns)))
+    heights = [height for height, _ in parts]
+    with styled_figure(12.5, sum(heights) + 0.4) as figure:
+        figure.suptitle(label(scenario.title, 120), x=0.01, ha="left", fontsize=13, fontweight="bold")
+        areas = figure.subfigures(len(parts), 1, height_ratios=heights, squeeze=False)
+        for area, (_, draw) in zip(areas.flat, parts, strict=True):
+            draw(area)
+    return figure
+
+
+def _chosen_patches(scenario: Scenario) -> Ints:
+    if len(scenario.patches) <= _MOST_PANELS:
+        return np.arange(len(scenario.patches))
+    by_size = np.argsort(-scenario.population, kind="stable")
+    return by_size[np.linspace(0, len(by_size) - 1, _SAMPLED_PANELS).round().astype(int)]
+
+
+def _draw_top(scenario: Scenario, curves: Curves, beside: Callable[[Axes], None], area: SubFigure) -> None:
+    left, right = area.subplots(1, 2, width_ratios=[3, 2])
+    curves.draw(left, -1)
+    where = label(scenario.patches[0], 40) if len(scenario.patches) == 1 else "All patches"
+    left.set(title=where, xlabel=time_label(scenario.unit), ylabel=label(shown_states(scenario)[1], 40))
+    left.legend()
+    beside(right)
+
+
+def _draw_patches(scenario: Scenario, curves: Curves, patches: Ints, columns: int, area: SubFigure) -> None:
+    count, is_small = len(scenario.patches), columns > 4
+    which = (
+        "each patch"
+        if len(patches) == count
+        else f"{len(patches)} of the {count:,} patches, largest to smallest"
+    )
+    area.suptitle(f"Residents of {which}, each on its own scale", x=0.01, ha="left", fontsize=11, color=GREY)
+    area.supxlabel(time_label(scenario.unit), fontsize=10)
+    area.supylabel(label(shown_states(scenario)[1], 40), fontsize=10)
+    grid = area.add_gridspec(math.ceil(len(patches) / columns), columns)
+    for position, patch in enumerate(patches):
+        axes = area.add_subplot(grid[divmod(position, columns)])
+        curves.draw(axes, patch, is_small)
+        axes.set_title(label(scenario.patches[patch], 26), fontsize=9 if is_small else 11, pad=2, y=1)
+        axes.locator_params(axis="x", nbins=4 if is_small else 5)
+        axes.tick_params(labelsize=8 if is_small else 10, labelbottom=position + columns >= len(patches))
+
+
+def _draw_final_sizes(axes: Axes, scenario: Scenario, ode: OdePath, tally: Tally) -> None:
+    if scenario.infected:
+        sizes, predicted, name = tally.outcomes["cases"], ode.path[-1, :, -1].sum(), "cases"
+    else:
+        sizes, predicted, name = (
+            tally.sample[:, -1, -1, :-1].sum(axis=1),
+            ode.path[-1, :, :-1].sum(),
+            "people",
+        )
+    width = math.ceil(
+        (np.ptp(sizes) + 1) / np.clip(2 * math.sqrt(len(sizes)), 10, 50)
+    )  # whole, as the sizes are
+    axes.hist(sizes, np.arange(sizes.min() - 0.5, sizes.max() + width, width).tolist(), color=BLUE, alpha=0.7)
+    axes.axvline(predicted, color=VERMILION, linestyle="--", linewidth=2, label="ODE")
+    if scenario.infected and sizes.min() < scenario.major <= sizes.max():
+        axes.axvline(scenario.major, color=GREY, linestyle=":", label="major from here")
+    axes.set(title=f"Final sizes of {plural(len(sizes), 'run')}", xlabel=f"{name} at the end", ylabel="runs")
+    count_ticks(axes.xaxis, 5)
+    axes.locator_params(axis="y", integer=True)
+    axes.legend()
+
+
+def _draw_states(axes: Axes, scenario: Scenario, ode: OdePath) -> None:
+    lines = axes.plot(scenario.times, ode.path[:, :, :-1].sum(axis=1), linewidth=2)
+    axes.set(
+        title="Every state", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1])
+    )
+    axes.set_ylim(bottom=0)
+    count_ticks(axes.yaxis, 5)
+    axes.legend(lines, [label(state, 20) for state in scenario.states], ncols=1 + len(lines) // 8)

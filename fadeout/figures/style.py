@@ -1,0 +1,74 @@
+"""The look that all figures share."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from fadeout.wording import printable
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+GREY = "#555555"
+
+_SETTINGS: Any = {
+    "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY]),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "font.size": 10,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a title with two dollar signs is text
+    "text.usetex": False,
+}
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it without pyplot."""
+        image = io.BytesIO()
+        save_figure(self, image)
+        return image.getvalue()
+
+
+@contextmanager
+def styled_figure(width: float, height: float, layout: Any = "constrained") -> Iterator[Figure]:
+    """What is drawn within the block takes the style. Sizes are in inches."""
+    with mpl.rc_context(_SETTINGS):
+        yield _Figure(figsize=(width, height), dpi=110, layout=layout)
+
+
+def save_figure(figure: Figure, target: Path | io.BytesIO) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have the name; a box will do here
+        figure.savefig(target, format="png")
+
+
+def label(text: str, longest: int) -> str:
+    text = printable(text)
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def time_label(unit: str) -> str:
+    return f"time ({label(unit, 20)})" if unit else "time"
+
+
+def count_ticks(axis: Axis, most: int) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=2))
+    axis.set_major_formatter(FuncFormatter(_short_count))
+
+
+def _short_count(count: float, _: int | None) -> str:
+    for suffix, size, start in (("bn", 1e9, 1e9), ("M", 1e6, 1e6), ("k", 1e3, 1e4)):
+        if abs(count) >= start:
+            return f"{count / size:.7g}{suffix}"
+    return f"{count:,.6g}"

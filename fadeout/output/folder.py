@@ -1,0 +1,106 @@
+"""Writing a result folder: whole or not at all, and never over what is not ours."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from fadeout.figures.style import save_figure
+from patchmodel.errors import ScenarioError, listed
+
+SUMMARY = "summary.json"
+_DRAFT = ".fadeout-draft-"
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_FORMULA = re.compile(r"[=@]|[-+](?![0-9.]+$)")
+
+
+def earlier_summary(folder: Path) -> dict[str, Any] | None:
+    """That of the results which the folder holds, if it holds any."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_text("utf-8"))
+        is_ours = "fadeout" in summary["versions"] and all(
+            Path(name).name == name for name in summary["files"]
+        )
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+    return dict(summary) if is_ours else None
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that we could not write, or should not. Called before the work too, to waste none."""
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not existing.is_dir():
+            raise ScenarioError(f"{existing} is a file; choose a folder with --out", file=str(folder))
+        if not os.access(existing, os.W_OK | os.X_OK):
+            raise ScenarioError(
+                "this folder cannot be written to; choose another with --out", file=str(folder)
+            )
+        names = sorted(path.name for path in folder.iterdir()) if existing == folder else []
+    except (OSError, ValueError) as error:
+        raise ScenarioError(
+            f"this folder cannot be used ({error}); choose another", file=str(folder)
+        ) from None
+    foreign = [name for name in names if name not in _LITTER and not name.startswith(_DRAFT)]
+    if foreign and earlier_summary(folder) is None:
+        raise ScenarioError(
+            f"this folder holds files that are not fadeout's results ({listed(foreign, 3)}); "
+            "choose a new or empty one with --out",
+            file=str(folder),
+        )
+
+
+def write_folder(
+    folder: Path, contents: Mapping[str, pd.DataFrame | Figure | None], summary: Mapping[str, Any]
+) -> None:
+    """Earlier results are replaced only once all new files are complete. What the user added to them stays."""
+    check_folder(folder)
+    earlier = (earlier_summary(folder) or {}).get("files", [])
+    files = {name: content for name, content in contents.items() if content is not None}
+    if taken := [name for name in files if name not in earlier and (folder / name).exists()]:
+        raise ScenarioError(
+            f"{listed(taken)} is not fadeout's; move it, or choose another --out", file=str(folder)
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=folder) as name:
+            draft = Path(name)
+            for file, content in files.items():
+                _write(draft / file, content)
+            (draft / SUMMARY).write_text(as_json({**summary, "files": list(files)}) + "\n", "utf-8")
+            for file in (*files, SUMMARY):
+                (draft / file).replace(folder / file)
+        for stale in set(earlier) - set(files) - {SUMMARY}:
+            (folder / stale).unlink(missing_ok=True)
+    except OSError as error:
+        reason = error.strerror or error
+        raise ScenarioError(
+            f"cannot write the results ({reason}); choose another --out", file=str(folder)
+        ) from None
+
+
+def as_json(summary: Mapping[str, Any]) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False)
+
+
+def _write(path: Path, content: pd.DataFrame | Figure) -> None:
+    if isinstance(content, Figure):
+        save_figure(content, path)
+    elif path.suffix == ".parquet":
+        content.to_parquet(path, index=False)
+    else:
+        _inert(content).to_csv(path, index=False, float_format="%.12g", lineterminator="\n", encoding="utf-8")
+
+
+def _inert(frame: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet would run a patch called =A1 as a formula. An apostrophe in front keeps it text."""
+    if "patch" not in frame:
+        return frame
+    risky = {name: f"'{name}" for name in frame["patch"].unique() if _FORMULA.match(name)}
+    return frame.assign(patch=frame["patch"].replace(risky)) if risky else frame

@@ -1,0 +1,68 @@
+"""Word on standard error of what is going on."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Self
+
+from rich import progress
+from rich.console import Console
+
+from fadeout.wording import duration, plural, rounded
+
+_WORTH_AN_ESTIMATE = 20  # seconds
+_PLAIN_MARKS = 10
+
+
+class Progress:
+    """A live bar on a terminal, and a few plain lines in a log."""
+
+    def __init__(self, shown: bool) -> None:
+        self._console = Console(stderr=True, quiet=not shown, markup=False, highlight=False, soft_wrap=True)
+        self._is_live = shown and (self._console.is_terminal or self._console.is_jupyter)
+        self._bar = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(),
+            console=self._console,
+            transient=True,
+        )
+        self._task = self._bar.add_task("", total=None)
+
+    def __enter__(self) -> Self:
+        if self._is_live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._is_live:
+            self._bar.stop()
+
+    def stage(self, description: str) -> None:
+        self._bar.update(self._task, description=description)
+
+    def announce(self, runs: int, engine: str, seed: int, events: float, seconds: float) -> None:
+        self._console.print(f"Starting {plural(runs, 'run')} with the {engine} engine and seed {seed}.")
+        if seconds > _WORTH_AN_ESTIMATE:
+            self._console.print(
+                f"A run takes about {rounded(events, 2)} events, so expect about {duration(seconds)}. "
+                "A smaller --scale or fewer --runs would be quicker."
+            )
+
+    def count(self, total: int, things: str) -> Callable[[], None]:
+        """What to call each time one is done."""
+        self._bar.reset(self._task, total=total, description=f"{total:,} {things}")
+        if self._is_live:
+            return partial(self._bar.advance, self._task)
+        if self._console.quiet:
+            return lambda: None
+        done, last_word = 0, self._console.get_time()
+
+        def advance() -> None:
+            nonlocal done, last_word
+            done += 1
+            if done * _PLAIN_MARKS % total < _PLAIN_MARKS and self._console.get_time() > last_word + 5:
+                last_word = self._console.get_time()
+                self._console.print(f"{done:,} of {total:,} {things} done")
+
+        return advance

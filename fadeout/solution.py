@@ -1,0 +1,78 @@
+"""The ODE or PDE alone."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fadeout.analysis import r0_or_reason
+from fadeout.catalogue import Source, as_scenario
+from fadeout.output import frames
+from fadeout.output.record import record
+from meanfield import solver
+from patchmodel.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Solution:
+    """A scenario's ODE at its output times, in people. Get one from `solve`, or as `Ensemble.ode`."""
+
+    def __init__(self, scenario: Scenario, curves: solver.OdePath) -> None:
+        self.scenario = scenario
+        self.curves = curves
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self.scenario.name!r}: {self.cases:,.0f} cases>"
+
+    @property
+    def cases(self) -> float:
+        """All cases by the end."""
+        return float(self.curves.path[-1, :, -1].sum())
+
+    @cached_property
+    def trajectories(self) -> pd.DataFrame:
+        """time, patch, one column for each state, cases."""
+        axes = {"time": self.scenario.times, "patch": self.scenario.patches}
+        return frames.wide(self.scenario, axes, self.curves.path)
+
+    @cached_property
+    def profiles(self) -> pd.DataFrame | None:
+        """time, patch, x, state, ode: densities on a lattice, and None without one."""
+        return frames.profiles(self.scenario, {"ode": self.curves.profile})
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        r0, notes = r0_or_reason(self.scenario)
+        return record("solve", self.scenario, {"r0": r0, "ode": self.headline(), "notes": notes})
+
+    def headline(self) -> dict[str, Any]:
+        final = self.curves.path[-1, :, :-1].sum(axis=0).tolist()
+        return {
+            "cases": self.cases,
+            "peak": self.curves.peak,
+            "peak_time": self.curves.peak_time,
+            "final": dict(zip(self.scenario.states, final, strict=True)),
+        }
+
+    def plot(self) -> "Figure":
+        from fadeout.figures.overview import solution_figure
+
+        return solution_figure(self.scenario, self.curves)
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write what `fadeout solve` writes."""
+        from fadeout.output.folder import write_folder
+
+        contents = {"ode.csv": self.trajectories, "profiles.csv": self.profiles, "figure.png": self.plot()}
+        write_folder(Path(folder), contents, self.summary)
+        return Path(folder)
+
+
+def solve(scenario: Source, *, scale: float = 1) -> Solution:
+    """Solve the scenario's ODE, or on a lattice its PDE."""
+    scenario = as_scenario(scenario, scale)
+    return Solution(scenario, solver.solve(scenario.process))

@@ -1,0 +1,114 @@
+"""A few plain sentences on where whole people part from the ODE."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.tally import Tally
+from fadeout.proportions import wilson_interval
+from fadeout.wording import moment, percent, plural, rounded
+from meanfield.solver import OdePath
+from patchmodel.scenario import Scenario
+
+_WORTH_A_WORD = 0.05  # a share of runs, or a relative difference
+_CLOSE = 0.02
+
+
+def verdict(scenario: Scenario, ode: OdePath, tally: Tally, r0: float | None) -> str:
+    judge = _Judge(scenario, ode, tally)
+    if not scenario.infected:
+        return f"No state is infected, so nothing can break out. {judge.survivors()}"
+    threshold = [] if r0 is None else [f"R0 is {r0:.{3 if abs(r0 - 1) > 0.01 else 6}g}."]
+    return " ".join(
+        [*threshold, *judge.take_off(), *judge.size(), *judge.peak(), *judge.loss(), *judge.reach()]
+    )
+
+
+class _Judge:
+    def __init__(self, scenario: Scenario, ode: OdePath, tally: Tally) -> None:
+        self.scenario, self.ode, self.tally = scenario, ode, tally
+        self.outcomes = tally.outcomes
+        self.majors = tally.outcomes[tally.outcomes["major"]]
+        self.ode_cases = float(ode.path[-1, :, -1].sum())
+        self.ode_infected = ode.path[:, :, list(scenario.disease.infected)].sum(axis=(1, 2))
+
+    def survivors(self) -> str:
+        mean, ode = self.tally.mean()[-1, -1, :-1].sum(), self.ode.path[-1, :, :-1].sum()
+        return f"The runs end with {rounded(mean)} people on average, and the ODE with {rounded(ode)}."
+
+    def take_off(self) -> Iterator[str]:
+        runs, minors = len(self.outcomes), self.outcomes[~self.outcomes["major"]]
+        threshold = plural(np.ceil(self.scenario.major), "case")
+        low, high = wilson_interval(len(minors), runs)
+        if not self.outcomes["peak"].any():
+            yield "Nobody is ever infected in any run; [initial] is the place for the first cases."
+        elif runs == 1:
+            yield f"The one run {'stays below' if len(minors) else 'is a major outbreak, with at least'} {threshold}."
+        elif not len(minors):
+            yield (
+                f"All {runs:,} runs become major outbreaks, of {threshold} or more: "
+                f"the chance of an early fade-out is below {percent(high)}."
+            )
+        else:
+            share = f"In {percent(len(minors) / runs)} of runs ({percent(low)[:-1]}–{percent(high)})"
+            if lingering := int(np.isnan(minors["extinct_at"]).sum()):
+                yield f"{share} the outbreak stays below {threshold}; in {lingering:,} of these it is not yet over."
+            else:
+                yield f"{share} the infection dies out early, before {threshold}."
+
+    def size(self) -> Iterator[str]:
+        ode = f"the ODE's {plural(self.ode_cases, 'case')}"
+        if not len(self.majors) or self.ode_cases < self.scenario.major:
+            yield f"The runs end with {plural(self.outcomes['cases'].mean(), 'case')} on average, against {ode}."
+            return
+        cases = self.majors["cases"]
+        subject = "They" if len(cases) == len(self.outcomes) else "The others"
+        gap = cases.mean() / self.ode_cases - 1
+        distance = f"within {percent(max(abs(gap), 1e-3))} of" if abs(gap) < _CLOSE else _apart(gap)
+        if len(cases) == 1:
+            yield f"{'It' if subject == 'They' else 'The one major outbreak'} ends {distance} {ode}."
+            return
+        error = cases.std(ddof=1) / np.sqrt(len(cases)) / self.ode_cases
+        doubt = ", which may be chance" if _CLOSE <= abs(gap) < 2 * error else ""
+        yield f"{subject} end on average {distance} {ode}{doubt}."
+
+    def peak(self) -> Iterator[str]:
+        if len(self.majors) < 2 or not 0 < self.ode.peak_time < self.scenario.times[-1] or self.ode.peak < 1:
+            return
+        gap, time = self.majors["peak"].mean() / self.ode.peak - 1, float(np.median(self.majors["peak_time"]))
+        if max(abs(gap), abs(time / self.ode.peak_time - 1)) > _WORTH_A_WORD:
+            height = _apart(gap) if abs(gap) >= _CLOSE else "as high as"
+            yield (
+                f"Major outbreaks peak {height} the ODE, typically at {moment(time, self.scenario.unit)} "
+                f"against {moment(self.ode.peak_time, self.scenario.unit)}."
+            )
+
+    def loss(self) -> Iterator[str]:
+        """Runs that lose an infection which the ODE keeps, or brings back."""
+        lost = self.majors["extinct_at"][~np.isnan(self.majors["extinct_at"])]
+        if not len(lost) or len(lost) < _WORTH_A_WORD * len(self.majors):
+            return
+        typical, unit = float(np.median(lost)), self.scenario.unit
+        later = self.ode_infected[self.scenario.times >= typical]
+        rebound = float(later[np.argmax(later / np.minimum.accumulate(later + 1e-300))])
+        share = f"{percent(len(lost) / len(self.majors))} of major outbreaks lose the infection"
+        if (later >= np.maximum(10 * np.minimum.accumulate(later), 10)).any():
+            yield f"{share}, typically at {moment(typical, unit)}, while the ODE brings it back to {rounded(rebound)}."
+        elif later[-1] >= 1:
+            yield f"{share}, typically at {moment(typical, unit)}, while the ODE ends with {rounded(later[-1])} infected."
+
+    def reach(self) -> Iterator[str]:
+        """Patches that have cases in the ODE, but often none in a major outbreak."""
+        cases = self.ode.path[-1, :, -1]
+        shares = np.where(cases >= 5, self.tally.spared / max(len(self.majors), 1), 0)
+        if shares.max() >= _WORTH_A_WORD and len(self.majors) > 1:
+            patch, others = int(shares.argmax()), int((shares >= _WORTH_A_WORD).sum()) - 1
+            more = f"; {plural(others, 'other patch')} can escape too" if others else ""
+            yield (
+                f"Patch {self.scenario.patches[patch]} has {plural(cases[patch], 'case')} in the ODE, but none in "
+                f"{percent(shares[patch])} of major outbreaks{more}."
+            )
+
+
+def _apart(gap: float) -> str:
+    return f"{percent(abs(gap))} {'above' if gap > 0 else 'below'}"

@@ -1,0 +1,43 @@
+"""Numbers as a sentence would give them."""
+
+import math
+import unicodedata
+
+
+def rounded(number: float, digits: int = 3) -> str:
+    """With at least this many significant digits; with exactly so many if `digits` is below 3."""
+    if not math.isfinite(number):
+        return "–"
+    if digits < 3:
+        number = float(f"{number:.{digits}g}")
+    return f"{number:,.0f}" if abs(number) >= 10 ** (digits - 1) else f"{number:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% unless it is so."""
+    for decimals in range(0 if share >= 0.095 else 1, 6):
+        text = f"{100 * share:.{decimals}f}"
+        if float(text) not in (0, 100) or share in (0, 1):
+            break
+    return f"{text.removesuffix('.0')}%"
+
+
+def plural(count: float, noun: str) -> str:
+    text = rounded(count)
+    return f"{text} {noun}" if text == "1" else f"{text} {noun}{'es' if noun.endswith('ch') else 's'}"
+
+
+def moment(time: float, unit: str) -> str:
+    return f"{unit} {rounded(time)}" if unit else f"t = {rounded(time)}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if seconds >= 2 * length:
+            return plural(round(seconds / length), unit)
+    return plural(round(seconds), "second")
+
+
+def printable(text: str) -> str:
+    """A user's text without the control characters that could steer a terminal."""
+    return "".join(" " if unicodedata.category(character) == "Cc" else character for character in text)

@@ -1,0 +1,1 @@
+"""The limit of many people: a scenario's ODE or PDE, and what theory says of it."""

@@ -1,0 +1,113 @@
+"""Exact sparse Jacobians of formulas, by automatic differentiation."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from patchmodel.arrays import Ints
+from patchmodel.formulas.nodes import Apply, Count, Formula, Sum, Take, in_order
+from patchmodel.formulas.operations import Values, divide, multiply
+
+Matrix = sparse.csr_array
+
+
+def _quotient(a: Values, b: Values) -> tuple[Values, Values]:
+    undefined = (a == 0) & (b == 0)  # as in an empty place, where the value is 0 by convention
+    return np.where(undefined, 0.0, np.divide(1, b)), -divide(divide(a, b), b)
+
+
+# The partial derivatives of each operation by its arguments. Comparisons are flat, and so are absent.
+_PARTIALS: dict[str, Callable[..., tuple[Values, ...]]] = {
+    "add": lambda a, b: (1.0, 1.0),
+    "subtract": lambda a, b: (1.0, -1.0),
+    "multiply": lambda a, b: (b, a),
+    "divide": _quotient,
+    "remainder": lambda a, b: (1.0, -np.floor(np.divide(a, b))),
+    "power": lambda a, b: (multiply(b, np.power(a, b - 1)), multiply(np.power(a, b), np.log(a))),
+    "negative": lambda a: (-1.0,),
+    "exp": lambda a: (np.exp(a),),
+    "log": lambda a: (np.divide(1, a),),
+    "sqrt": lambda a: (0.5 / np.sqrt(a),),
+    "sin": lambda a: (np.cos(a),),
+    "cos": lambda a: (-np.sin(a),),
+    "abs": lambda a: (np.sign(a),),
+    "min": lambda a, b: ((a <= b) * 1.0, (a > b) * 1.0),
+    "max": lambda a, b: ((a >= b) * 1.0, (a < b) * 1.0),
+}
+_CORNERS = ("abs", "min", "max")
+
+
+def selection(columns: Ints, width: int) -> Matrix:
+    """The matrix that picks these columns' items from a vector."""
+    return Matrix((np.ones(len(columns)), columns, np.arange(len(columns) + 1)), shape=(len(columns), width))
+
+
+class Differentiator:
+    """Derivatives by some rows of the counts, at the point where the nodes have the given values.
+
+    They are pulled back from the outputs, but each gathered operand is differentiated on its own and joined
+    afterwards. Otherwise every pair of a network would carry a copy of its place's whole row.
+    """
+
+    def __init__(
+        self,
+        values: Mapping[Formula, Values],
+        rows: Sequence[int],
+        groups: int,
+        nearby: Mapping[Formula, Values] | None = None,
+    ) -> None:
+        """At a corner such as min(I, 0), the side is that of the values `nearby`."""
+        self._values = values
+        self._nearby = nearby or values
+        self._first_column = {row: position * groups for position, row in enumerate(rows)}
+        self._width = len(rows) * groups
+        self._operands: dict[Formula, Matrix] = {}
+
+    def of(self, weighted: Mapping[Formula, Matrix], outputs: int) -> Matrix:
+        """The Jacobian of the sum of matrix @ formula."""
+        jacobian = Matrix((outputs, self._width))
+        pulled = {node: matrix for node, matrix in weighted.items() if node.counted}
+        gathered: dict[Formula, Matrix] = {}
+        for node in reversed(in_order(pulled)):
+            if (matrix := pulled.pop(node, None)) is None or not matrix.nnz:
+                continue
+            match node:
+                case Count(rows, groups):
+                    for row in set(rows) & self._first_column.keys():
+                        jacobian += matrix @ selection(
+                            self._first_column[row] + np.arange(groups), self._width
+                        )
+                case Apply(operation, arguments) if operation in _PARTIALS:
+                    values = self._nearby if operation in _CORNERS else self._values
+                    with np.errstate(all="ignore"):
+                        partials = _PARTIALS[operation](*(np.asarray(values[each]) for each in arguments))
+                    for argument, partial in zip(arguments, partials, strict=True):
+                        if argument.counted:
+                            _add(pulled, argument, _scaled(matrix, partial))
+                case Sum():
+                    weights, operand = node.as_product
+                    _add(gathered if weights.nnz > weights.shape[1] else pulled, operand, matrix @ weights)
+                case Take(operand, index):
+                    _add(gathered, operand, matrix @ selection(index, operand.size or 0))
+        for operand, matrix in gathered.items():
+            jacobian += matrix @ self._of_operand(operand)
+        return jacobian
+
+    def _of_operand(self, operand: Formula) -> Matrix:
+        if operand not in self._operands:
+            size = operand.size or 0
+            self._operands[operand] = self.of({operand: sparse.eye_array(size, format="csr")}, size)
+        return self._operands[operand]
+
+
+def _add(matrices: dict[Formula, Matrix], node: Formula, matrix: Matrix) -> None:
+    matrices[node] = Matrix(matrices[node] + matrix if node in matrices else matrix)
+
+
+def _scaled(matrix: Matrix, by_column: Values) -> Matrix:
+    scaled = matrix.copy()
+    with np.errstate(all="ignore"):
+        scaled.data = multiply(scaled.data, np.broadcast_to(by_column, matrix.shape[1])[matrix.indices])
+    scaled.eliminate_zeros()
+    return scaled

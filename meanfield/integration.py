@@ -1,0 +1,208 @@
+"""Stepping the ODE: an explicit method, an implicit one where it is stiff, and a fresh start at each event."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import DOP853, OdeSolver, Radau
+
+from meanfield.cutoffs import NodeValues
+from meanfield.derivatives import Matrix
+from meanfield.system import MeanField
+from patchmodel.arrays import Floats
+from patchmodel.faults import RateCheck, RateError
+
+_RELATIVE_TOLERANCE = {DOP853: 1e-10, Radau: 1e-9}
+_ABSOLUTE_TOLERANCE = 1e-17  # people
+# The depth of a trough sets the date of the next epidemic. So once infected cells sink below `_TROUGH`
+# people, only their relative error counts. Cells still at 0 cannot be held to that: all their digits are new.
+_TROUGH = 1e-8
+_TROUGH_TOLERANCE = 1e-250
+_STIFF_STEPS = 2000  # how many explicit steps at the limit of stability are worth avoiding
+_INSTANT = 1e-9  # of the whole time
+_MOST_EVENTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Step:
+    start: float
+    stop: float
+    state_at: Callable[[float], Floats]
+
+
+class Integrator:
+    """With `frozen`, the rates stay those of t = 0."""
+
+    def __init__(self, system: MeanField, state: Floats, frozen: bool = False) -> None:
+        self.system = system
+        self.state = state.ravel().copy()
+        self.time = 0.0
+        self._frozen = frozen
+        self._span = 0
+        self._held = float(system.process.timeline.held[0])
+        self._regime = system.regime(self.state, 0.0, self._held)
+        self._is_stiff = False
+        self._events = self._explicit_steps = 0
+        self._tolerance = np.full(system.cells, _ABSOLUTE_TOLERANCE)
+        self._is_infected = np.isin(np.arange(system.cells), system.cells_of(system.process.infected))
+        self._was_present = self._is_infected & (self.state > _TROUGH)
+        self._may_tighten = True
+        self._last_undefined: tuple[Floats, float] | None = None
+
+    def steps(self, until: float) -> Iterator[Step]:
+        """Go on to `until`, stopping at every edge of the timeline so that no pulse is stridden over."""
+        timeline = self.system.process.timeline
+        while self.time < until:
+            if not self._frozen and self.time >= timeline.edges[self._span + 1]:
+                self._span += 1
+                self._held = float(timeline.held[self._span])
+            yield from self._leg(until if self._frozen else min(until, timeline.edges[self._span + 1]), until)
+
+    def event_rate(self, step: Step) -> float:
+        """Events per unit time in the middle of the step just taken."""
+        middle = (step.start + step.stop) / 2
+        return self.system.event_rate(self._values(step.state_at(middle), middle))
+
+    def _values(self, state: Floats, time: float) -> NodeValues:
+        return self.system.values(state, 0.0 if self._frozen else time, self._held, self._regime.given)
+
+    def _derivative(self, state: Floats, time: float) -> Floats:
+        derivative = self.system.derivative(self._values(np.maximum(state, 0), time))
+        if not np.isfinite(derivative.sum()) and np.isfinite(state).all():
+            self._last_undefined = np.maximum(state, 0), time
+        return derivative
+
+    def _jacobian(self, state: Floats, time: float) -> Matrix:
+        jacobian = self.system.jacobian(self._values(np.maximum(state, 0), time))
+        jacobian.data = np.nan_to_num(jacobian.data, posinf=0, neginf=0)  # as for sqrt(I) at 0
+        return jacobian
+
+    def _solver(self, stop: float) -> OdeSolver:
+        """Its clock starts at 0, where floats are dense enough for the fastest transient."""
+        origin = self.time
+        if not np.isfinite(self._derivative(self.state, origin)).all():
+            raise self._failure()
+        method = Radau if self._is_stiff or self._regime.is_sliding else DOP853
+        options = {"jac": lambda time, state: self._jacobian(state, origin + time)} if method is Radau else {}
+        return method(
+            lambda time, state: self._derivative(state, origin + time),
+            0.0,
+            self.state,
+            stop - origin,
+            rtol=_RELATIVE_TOLERANCE[method],
+            atol=self._tolerance,
+            **options,
+        )
+
+    def _leg(self, stop: float, until: float) -> Iterator[Step]:
+        """Steps of one solver, up to `stop` or until something calls for another."""
+        self._update_regime(until)
+        origin = self.time
+        with np.errstate(all="ignore"):
+            solver = self._solver(stop)
+        while True:
+            with np.errstate(all="ignore"):
+                solver.step()
+            if solver.status == "failed":
+                return self._loosen_or_fail()
+            curve = solver.dense_output()
+            reached, is_event = self._watch(curve, origin, solver.t_old, solver.t)
+            is_last = solver.status == "finished" and reached == solver.t
+            start, self.time = self.time, stop if is_last else min(origin + reached, stop)
+            self.state = np.maximum(curve(reached) if is_event else solver.y, 0)
+            yield Step(start, self.time, lambda time, curve=curve: np.maximum(curve(time - origin), 0))  # type: ignore[misc]
+            if is_event or is_last or self._tightens() or self._turns_stiff(solver, until):
+                return None
+
+    def _update_regime(self, until: float) -> None:
+        while self.system.cutoffs and self._regime.is_outdated(values := self._values(self.state, self.time)):
+            self._regime.flip(values, self.time, _INSTANT * until)
+            self._count_event()
+
+    def _count_event(self) -> None:
+        self._events += 1
+        if self._events > _MOST_EVENTS:
+            cause = (
+                f"comparisons on counts switch without end near t = {self.time:.6g}; use a smooth function"
+            )
+            raise RateError(cause, "flows", self.system.process.file)
+
+    def _watch(
+        self, curve: Callable[[float], Floats], origin: float, start: float, stop: float
+    ) -> tuple[float, bool]:
+        """How far a step is valid, and whether a cut-off ends it there. Raises if a rate turns negative."""
+
+        def has_flipped(time: float) -> bool:
+            return self._regime.is_outdated(self._values(curve(time), origin + time))
+
+        def has_negative_rate(time: float) -> bool:
+            return self._has_negative_rate(np.maximum(curve(time), 0), origin + time)
+
+        probes = np.linspace(start, stop, 5)[1:] if self.system.cutoffs else []
+        late = next(filter(has_flipped, probes), None)
+        if late is not None:
+            stop = _first(has_flipped, start, late)
+            self._count_event()
+        if has_negative_rate(stop) and late is None:
+            time = _first(has_negative_rate, start, stop)
+            self._last_undefined = np.maximum(curve(time), 0), origin + time
+            raise self._failure()
+        return stop, late is not None
+
+    def _has_negative_rate(self, state: Floats, time: float) -> bool:
+        """`1 - u / K` dips below 0 by the solver's own error. Only what survives a small shake counts."""
+        negative = self.system.fluxes(self._values(state, time)) < 0
+        if self._regime.is_sliding or not negative.any():
+            return False
+        shake = 1e-7 * np.random.default_rng(0).uniform(0.5, 1.5, len(state))
+        for sign in (-1, 1):
+            negative &= self.system.fluxes(self._values(state * (1 + sign * shake), time)) < 0
+        return bool(negative.any())
+
+    def _tightens(self) -> bool:
+        self._was_present |= self._is_infected & (self.state > _TROUGH)
+        sinking = self._was_present & (self.state < _TROUGH) & (self._tolerance > _TROUGH_TOLERANCE)
+        if not (self._may_tighten and sinking.any()):
+            return False
+        self._tolerance[self._was_present & (self.state > 0)] = _TROUGH_TOLERANCE
+        self._was_present &= self.state > 0
+        return True
+
+    def _turns_stiff(self, solver: OdeSolver, until: float) -> bool:
+        if isinstance(solver, Radau):
+            return False
+        self._explicit_steps += 1
+        if self._explicit_steps % 100 or until - self.time < _STIFF_STEPS * solver.step_size:
+            return False
+        fastest = np.abs(self._jacobian(self.state, self.time).diagonal()).max()
+        self._is_stiff = bool(fastest * solver.step_size > 1.5)
+        return self._is_stiff
+
+    def _loosen_or_fail(self) -> None:
+        """A cell that reaches 0 in finite time has no relative error to keep small."""
+        if not self._may_tighten:
+            raise self._failure()
+        self._may_tighten = False
+        self._tolerance[:] = max(_ABSOLUTE_TOLERANCE, 1e-14 * self.state.max())
+
+    def _failure(self) -> RateError:
+        process = self.system.process
+        if self._last_undefined and self.state.max() < 1e100:
+            state, time = self._last_undefined
+            time = 0.0 if self._frozen else time
+            if fault := RateCheck(process).fault(state.reshape(self.system.shape), time, self._held):
+                return fault.error(time, process.file)
+        return RateError(
+            f"the ODE cannot be followed past t = {self.time:.6g}, where it has {self.state.max():.3g} people in "
+            "one state; look for a flow that grows without bound",
+            "flows",
+            process.file,
+        )
+
+
+def _first(happened: Callable[[float], bool], early: float, late: float) -> float:
+    """The earliest time at which it has happened, by bisection."""
+    for _ in range(52):
+        middle = (early + late) / 2
+        early, late = (early, middle) if happened(middle) else (middle, late)
+    return late

@@ -1,0 +1,56 @@
+"""The ODE's solution at the output times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from meanfield.integration import Integrator, Step
+from meanfield.system import MeanField
+from patchmodel.arrays import Floats, Ints
+from patchmodel.process import Process
+
+
+@dataclass(frozen=True, eq=False)
+class OdePath:
+    path: Floats  # [time, patch, row]: the states and then the cases so far, by home
+    profile: Floats  # [time, place, state]: people; there are no places without a lattice
+    final: Floats  # [row, group]
+    peak: float  # of all infected, in continuous time
+    peak_time: float
+    events: float  # what one run is expected to take
+
+
+def solve(process: Process) -> OdePath:
+    system = MeanField(process)
+    integrator = Integrator(system, process.start)
+    infected = system.cells_of(process.infected)
+    path, profile = [process.by_home(process.start)], [process.by_place(process.start)]
+    peak = (float(integrator.state[infected].sum()), 0.0)
+    before, events = peak[0], 0.0
+    for step in integrator.steps(float(process.times[-1])):
+        for time in process.times[len(path) : np.searchsorted(process.times, step.stop, side="right")]:
+            counts = step.state_at(time).reshape(system.shape)
+            path.append(process.by_home(counts))
+            profile.append(process.by_place(counts))
+        after = float(integrator.state[infected].sum())
+        if max(before, after) > 0.9 * peak[0]:
+            peak = max(peak, (after, step.stop), _summit(step, infected), key=lambda pair: pair[0])
+        before = after
+        events += (step.stop - step.start) * integrator.event_rate(step)
+    return OdePath(np.array(path), np.array(profile), integrator.state.reshape(system.shape), *peak, events)
+
+
+def _summit(step: Step, infected: Ints) -> tuple[float, float]:
+    """The most infected within the step and when, if they rise at its start and fall at its end."""
+
+    def total(time: float) -> float:
+        return float(step.state_at(time)[infected].sum())
+
+    margin = (step.stop - step.start) * 1e-3
+    if total(step.start + margin) <= total(step.start) or total(step.stop - margin) <= total(step.stop):
+        return 0.0, 0.0
+    best = minimize_scalar(
+        lambda time: -total(time), bounds=(step.start, step.stop), options={"xatol": margin / 100}
+    )
+    return -float(best.fun), float(best.x)

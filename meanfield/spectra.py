@@ -1,0 +1,39 @@
+"""Leading eigenvalues of matrices that may be large and sparse."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
+
+from meanfield.derivatives import Matrix
+from patchmodel.arrays import Floats
+
+DENSE_UP_TO = 600
+
+
+class NoAnswer(Exception):
+    """A quantity does not exist, or cannot be found. The message says why."""
+
+
+def perron_root(apply: Callable[[Floats], Floats], size: int) -> float:
+    """The spectral radius of a map with no negative entries, which takes vectors or matrices of columns."""
+    if size <= DENSE_UP_TO:
+        return float(np.abs(np.linalg.eigvals(apply(np.eye(size)))).max(initial=0))
+    image = apply(np.ones(size))
+    if np.ptp(image) <= 1e-12 * image.max():  # the root lies between the least and the greatest row sum
+        return float(image.max())
+    operator = LinearOperator((size, size), matvec=apply, dtype=float)
+    try:
+        return float(
+            eigs(operator, k=1, which="LR", v0=np.ones(size), ncv=60, tol=1e-10, maxiter=300)[0][0].real
+        )
+    except ArpackNoConvergence:
+        if size > 5000:
+            raise NoAnswer("the search for the leading eigenvalue did not converge") from None
+        return float(np.abs(np.linalg.eigvals(apply(np.eye(size)))).max())
+
+
+def factorised(matrix: Matrix) -> Callable[[Floats], Floats]:
+    solve: Callable[[Floats], Floats] = splu(sparse.csc_array(matrix)).solve
+    return solve
