@@ -159,9 +159,7 @@ def _reads(formula: Formula, change: tuple[int, ...]) -> sparse.csr_array | None
         if isinstance(node, Sum):
             entries = len(node.rows)
             return (
-                sparse.csr_array(
-                    (np.ones(entries, dtype=bool), np.arange(entries), node.starts), (node.size, entries)
-                )
+                sparse.csr_array((np.ones(entries, dtype=bool), np.arange(entries), node.starts), (node.size, entries))
                 @ parts[0]
             )
         return reduce(add, parts)

@@ -82,17 +82,11 @@ class Tally:
         return np.sqrt(np.maximum(self._squares - self._sum**2 / self.count, 0) / (self.count - 1))
 
     def major_mean(self) -> Floats:
-        return (
-            self.sample[0] + self._major_sum / self._majors
-            if self._majors
-            else np.full_like(self._sum, np.nan)
-        )
+        return self.sample[0] + self._major_sum / self._majors if self._majors else np.full_like(self._sum, np.nan)
 
     def quantiles(self) -> Floats:
         """[quantile, time, patch, row]. One time at once, since NumPy sorts a copy."""
-        return np.stack(
-            [np.quantile(counts, QUANTILES, axis=0) for counts in self.sample.swapaxes(0, 1)], axis=1
-        )
+        return np.stack([np.quantile(counts, QUANTILES, axis=0) for counts in self.sample.swapaxes(0, 1)], axis=1)
 
     def mean_profile(self) -> Floats:
         return self._profile_sum / self.count

@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 
 from abm.engines.base import Engine
 from abm.run import Run
@@ -31,7 +30,7 @@ def started(engine: Engine, seed: int, workers: int, expected_seconds: float) ->
     if engine.releases_gil or workers == 1 or expected_seconds < _PROCESS_START_SECONDS:
         with ThreadPoolExecutor(workers if engine.releases_gil else 1) as threads:
             try:
-                yield partial(threads.submit, _batch, engine, seed)
+                yield lambda numbers: threads.submit(_batch, engine, seed, numbers)
             except BaseException:
                 engine.stop()
                 threads.shutdown(cancel_futures=True)
@@ -43,7 +42,7 @@ def started(engine: Engine, seed: int, workers: int, expected_seconds: float) ->
     processes = ProcessPoolExecutor(workers, initializer=_adopt, initargs=(engine,))
     try:
         list(processes.map(abs, range(workers)))
-        yield partial(processes.submit, _batch_in_process, seed)
+        yield lambda numbers: processes.submit(_batch_in_process, seed, numbers)
     except BaseException:
         processes.shutdown(kill_workers=True)
         raise

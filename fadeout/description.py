@@ -27,9 +27,7 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
         "infected": list(scenario.infected),
         "patches": {
             name: {"population": people, "start": dict(zip(scenario.states, counts, strict=True))}
-            for name, people, counts in zip(
-                scenario.patches, scenario.population.tolist(), start, strict=True
-            )
+            for name, people, counts in zip(scenario.patches, scenario.population.tolist(), start, strict=True)
         },
         "equations": {name: _equation(scenario, state) for state, name in enumerate(scenario.states)},
         "mobility": {

@@ -72,9 +72,7 @@ class Ensemble:
     @cached_property
     def profiles(self) -> pd.DataFrame | None:
         """time, patch, x, state, ode, mean: densities on a lattice, and None without one."""
-        return frames.profiles(
-            self.scenario, {"ode": self.ode.curves.profile, "mean": self._tally.mean_profile()}
-        )
+        return frames.profiles(self.scenario, {"ode": self.ode.curves.profile, "mean": self._tally.mean_profile()})
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -19,9 +19,7 @@ def verdict(scenario: Scenario, ode: OdePath, tally: Tally, r0: float | None) ->
     if not scenario.infected:
         return f"No state is infected, so nothing can break out. {judge.survivors()}"
     threshold = [] if r0 is None else [f"R0 is {r0:.{3 if abs(r0 - 1) > 0.01 else 6}g}."]
-    return " ".join(
-        [*threshold, *judge.take_off(), *judge.size(), *judge.peak(), *judge.loss(), *judge.reach()]
-    )
+    return " ".join([*threshold, *judge.take_off(), *judge.size(), *judge.peak(), *judge.loss(), *judge.reach()])
 
 
 class _Judge:
@@ -79,7 +77,7 @@ class _Judge:
         if max(abs(gap), abs(time / self.ode.peak_time - 1)) > _WORTH_A_WORD:
             height = _apart(gap) if abs(gap) >= _CLOSE else "as high as"
             yield (
-                f"Major outbreaks peak {height} the ODE, typically at {moment(time, self.scenario.unit)} "
+                f"A major outbreak's own peak is on average {height} the ODE's, typically at {moment(time, self.scenario.unit)} "
                 f"against {moment(self.ode.peak_time, self.scenario.unit)}."
             )
 

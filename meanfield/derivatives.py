@@ -1,6 +1,7 @@
 """Exact sparse Jacobians of formulas, by automatic differentiation."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from patchmodel.arrays import Ints
 from patchmodel.formulas.nodes import Apply, Count, Formula, Sum, Take, in_order
 from patchmodel.formulas.operations import Values, divide, multiply
 
-Matrix = sparse.csr_array
+Matrix: TypeAlias = sparse.csr_array
 
 
 def _quotient(a: Values, b: Values) -> tuple[Values, Values]:
@@ -75,9 +76,7 @@ class Differentiator:
             match node:
                 case Count(rows, groups):
                     for row in set(rows) & self._first_column.keys():
-                        jacobian += matrix @ selection(
-                            self._first_column[row] + np.arange(groups), self._width
-                        )
+                        jacobian += matrix @ selection(self._first_column[row] + np.arange(groups), self._width)
                 case Apply(operation, arguments) if operation in _PARTIALS:
                     values = self._nearby if operation in _CORNERS else self._values
                     with np.errstate(all="ignore"):

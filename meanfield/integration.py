@@ -122,14 +122,10 @@ class Integrator:
     def _count_event(self) -> None:
         self._events += 1
         if self._events > _MOST_EVENTS:
-            cause = (
-                f"comparisons on counts switch without end near t = {self.time:.6g}; use a smooth function"
-            )
+            cause = f"comparisons on counts switch without end near t = {self.time:.6g}; use a smooth function"
             raise RateError(cause, "flows", self.system.process.file)
 
-    def _watch(
-        self, curve: Callable[[float], Floats], origin: float, start: float, stop: float
-    ) -> tuple[float, bool]:
+    def _watch(self, curve: Callable[[float], Floats], origin: float, start: float, stop: float) -> tuple[float, bool]:
         """How far a step is valid, and whether a cut-off ends it there. Raises if a rate turns negative."""
 
         def has_flipped(time: float) -> bool:
@@ -138,7 +134,7 @@ class Integrator:
         def has_negative_rate(time: float) -> bool:
             return self._has_negative_rate(np.maximum(curve(time), 0), origin + time)
 
-        probes = np.linspace(start, stop, 5)[1:] if self.system.cutoffs else []
+        probes = np.linspace(start, stop, 5)[1:].tolist() if self.system.cutoffs else []
         late = next(filter(has_flipped, probes), None)
         if late is not None:
             stop = _first(has_flipped, start, late)

@@ -50,7 +50,5 @@ def _summit(step: Step, infected: Ints) -> tuple[float, float]:
     margin = (step.stop - step.start) * 1e-3
     if total(step.start + margin) <= total(step.start) or total(step.stop - margin) <= total(step.stop):
         return 0.0, 0.0
-    best = minimize_scalar(
-        lambda time: -total(time), bounds=(step.start, step.stop), options={"xatol": margin / 100}
-    )
+    best = minimize_scalar(lambda time: -total(time), bounds=(step.start, step.stop), options={"xatol": margin / 100})
     return -float(best.fun), float(best.x)

@@ -25,9 +25,7 @@ def perron_root(apply: Callable[[Floats], Floats], size: int) -> float:
         return float(image.max())
     operator = LinearOperator((size, size), matvec=apply, dtype=float)
     try:
-        return float(
-            eigs(operator, k=1, which="LR", v0=np.ones(size), ncv=60, tol=1e-10, maxiter=300)[0][0].real
-        )
+        return float(eigs(operator, k=1, which="LR", v0=np.ones(size), ncv=60, tol=1e-10, maxiter=300)[0][0].real)
     except ArpackNoConvergence:
         if size > 5000:
             raise NoAnswer("the search for the leading eigenvalue did not converge") from None

@@ -36,9 +36,7 @@ class MeanField:
         self.cells = process.start.size
         self._quotients: list[Formula] = []
         terms = [self._flow_term(flow) for flow in (process.flows if flows is None else flows)]
-        terms += [
-            term for move in process.moves for state in move.states for term in self._move_terms(move, state)
-        ]
+        terms += [term for move in process.moves for state in move.states for term in self._move_terms(move, state)]
         finder = CutoffFinder()
         new = rewritten([term.flux for term in terms], finder)
         self.terms = [replace(term, flux=new[term.flux]) for term in terms]
@@ -99,9 +97,7 @@ class MeanField:
             quotient: np.where(values[quotient.children[1]] == 0, nearby[quotient], values[quotient])
             for quotient in self._quotients
         }
-        differentiator = Differentiator(
-            self.values(state, 0.0, held, given | limits), rows, self.shape[1], nearby
-        )
+        differentiator = Differentiator(self.values(state, 0.0, held, given | limits), rows, self.shape[1], nearby)
         return [self._jacobian(differentiator, terms, cells) for terms in parts]
 
     def _jacobian(self, differentiator: Differentiator, terms: Sequence[Term], cells: Ints | None) -> Matrix:

@@ -58,9 +58,7 @@ class Disease:
                 pool = at_home if source is None else lowering.present(source)
                 density, unit = lowering.on_places(expression), lowering.unit
         is_case = transition.target in self.infected and source not in self.infected
-        return Flow(
-            transition.rate.key, source, transition.target, is_case, apply("multiply", density, unit), pool
-        )
+        return Flow(transition.rate.key, source, transition.target, is_case, apply("multiply", density, unit), pool)
 
 
 def read_states(section: DiseaseSection) -> tuple[str, ...]:

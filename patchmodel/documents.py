@@ -30,9 +30,7 @@ def parse_toml(text: str) -> dict[str, Any]:
             fix = "give each key and section once"
         elif "\\" in line:
             fix = "write paths with '/'"
-        raise ScenarioError(
-            f"not valid TOML: {error}{f' in {quoted(line)}' if line else ''}; {fix}"
-        ) from None
+        raise ScenarioError(f"not valid TOML: {error}{f' in {quoted(line)}' if line else ''}; {fix}") from None
 
 
 def check_format(document: Mapping[str, Any]) -> None:
@@ -85,9 +83,7 @@ def apply_setting(document: dict[str, Any], name: str, value: Any) -> str | None
     for depth, key in enumerate(path[:-1], start=1):
         section = section.setdefault(key, {})
         if not isinstance(section, dict):
-            raise ScenarioError(
-                f"cannot set {quoted(name)}: {'.'.join(path[:depth])} has no keys; set it whole"
-            )
+            raise ScenarioError(f"cannot set {quoted(name)}: {'.'.join(path[:depth])} has no keys; set it whole")
     key = next((key for key in section if "".join(key.split()) == "".join(path[-1].split())), path[-1])
     is_new = key not in section
     section[key] = plain(value)
@@ -97,9 +93,7 @@ def apply_setting(document: dict[str, Any], name: str, value: Any) -> str | None
 def as_json(document: Mapping[str, Any]) -> str:
     def portable(value: Any) -> Any:
         if isinstance(value, nx.Graph):
-            edges = [
-                [str(a), str(b), float(weight)] for a, b, weight in value.edges(data="weight", default=1)
-            ]
+            edges = [[str(a), str(b), float(weight)] for a, b, weight in value.edges(data="weight", default=1)]
             return {"directed": value.is_directed(), "edges": edges}
         if isinstance(value, Mapping):
             return {key: portable(entry) for key, entry in value.items()}

@@ -46,9 +46,7 @@ class RateCheck:
         """Each flow and move, with its rates and the people that they draw on."""
         values = Evaluation(counts, time, held)
         for flow in self.process.flows:
-            rates, people = (
-                np.broadcast_to(values[node], flow.size) for node in (flow.rate, flow.pool.total)
-            )
+            rates, people = (np.broadcast_to(values[node], flow.size) for node in (flow.rate, flow.pool.total))
             yield flow, rates, people
         for move in self.process.moves:
             people = counts[list(move.states)].sum(axis=0)[move.origins]
@@ -67,9 +65,7 @@ class RateCheck:
                 return Fault(owner.key, self.where(owner, item), rates[item])
             if isinstance(owner, Flow) and owner.source is not None:
                 for item in np.flatnonzero((people == 0) & (rates > tolerance))[:1]:
-                    return Fault(
-                        owner.key, self.where(owner, item), rates[item], self.process.states[owner.source]
-                    )
+                    return Fault(owner.key, self.where(owner, item), rates[item], self.process.states[owner.source])
         return None
 
     def explain(self, counts: Floats, time: float, span: int) -> RateError:

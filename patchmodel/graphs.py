@@ -29,9 +29,7 @@ def _grid(count: int, spec: GraphValue) -> nx.Graph:
 
 def _random(count: int, spec: GraphValue) -> nx.Graph:
     if spec.p is None:
-        raise ScenarioError(
-            'a random graph needs the chance of each edge: { graph = "random", p = 0.1, seed = 1 }'
-        )
+        raise ScenarioError('a random graph needs the chance of each edge: { graph = "random", p = 0.1, seed = 1 }')
     _refuse_dense(spec.p * count**2)
     sample = nx.gnp_random_graph if count <= 5000 else nx.fast_gnp_random_graph
     return sample(count, spec.p, seed=spec.seed or 0)
@@ -160,10 +158,6 @@ def _weights(graph: nx.Graph, patch_of: Mapping[object, int], patch_count: int) 
                 "give it a finite number"
             )
     if not graph.is_directed():
-        edges += [
-            (destination, origin, weight) for origin, destination, weight in edges if origin != destination
-        ]
-    origins, destinations = (
-        np.array([patch_of[edge[end]] for edge in edges], dtype=np.int64) for end in (0, 1)
-    )
+        edges += [(destination, origin, weight) for origin, destination, weight in edges if origin != destination]
+    origins, destinations = (np.array([patch_of[edge[end]] for edge in edges], dtype=np.int64) for end in (0, 1))
     return PerPair.summed(origins, destinations, np.array([float(edge[2]) for edge in edges]), patch_count)

@@ -30,9 +30,7 @@ def read_initial(section: Mapping[str, Any], names: Names) -> dict[int, Quantity
     return initial
 
 
-def at_home(
-    initial: Mapping[int, Quantity], patches: Patches, space: Space, states: tuple[str, ...]
-) -> Floats:
+def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, states: tuple[str, ...]) -> Floats:
     """Expected counts before scaling, as [row, place]. `N` in an expression is the declared density."""
     declared = np.zeros((len(states) + 1, space.place_count))
     declared[0] = patches.population[space.patch] * space.share_of_patch
@@ -46,9 +44,7 @@ def at_home(
         with located(quantity.key):
             values = evaluate(lowering.on_places(quantity.expression), space.place_count, declared, 0.0)
             for place in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-                raise ScenarioError(
-                    f"{where(place)} starts with {values[place]:g}; give a finite count of 0 or more"
-                )
+                raise ScenarioError(f"{where(place)} starts with {values[place]:g}; give a finite count of 0 or more")
         counts[state] = values * space.volume
     if 0 not in initial:
         others = counts.sum(axis=0)

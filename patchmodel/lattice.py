@@ -36,9 +36,7 @@ class Lattice:
             cause = f"patch {names.patches[patch]!r} has the length {length[patch]:g}; give it a positive one"
             raise ScenarioError(cause, "lattice.length")
         if section.geometry == "radial" and section.boundary == "periodic":
-            raise ScenarioError(
-                'a disc has no two ends to join; use "reflect" or "absorb"', "lattice.boundary"
-            )
+            raise ScenarioError('a disc has no two ends to join; use "reflect" or "absorb"', "lattice.boundary")
         diffusion, jump = (
             {} if raw is None else names.by_state(raw, key)
             for raw, key in ((section.diffusion, "lattice.diffusion"), (section.jump, "lattice.jump"))
@@ -64,12 +62,8 @@ class Lattice:
         return [*distinct(self.diffusion), *distinct(self.jump)]
 
     def moves(self, lowering: Lowering) -> list[Move]:
-        hops = [
-            self._hops(quantity, states, lowering) for quantity, states in distinct(self.diffusion).items()
-        ]
-        return hops + [
-            self._jumps(quantity, states, lowering) for quantity, states in distinct(self.jump).items()
-        ]
+        hops = [self._hops(quantity, states, lowering) for quantity, states in distinct(self.diffusion).items()]
+        return hops + [self._jumps(quantity, states, lowering) for quantity, states in distinct(self.jump).items()]
 
     def _hops(self, diffusion: Quantity, states: tuple[int, ...], lowering: Lowering) -> Move:
         """Finite volumes: the rate through a face is D · its girth / (distance of the centres · volume)."""
@@ -89,9 +83,7 @@ class Lattice:
         with located(diffusion.key):
             coefficient = take(lowering.on_places(diffusion.expression), place[used])
         rate = apply("multiply", coefficient, constant(geometry[used]))
-        return Move(
-            diffusion.key, Trip.WALK, states, rate, row_starts(group[used], layout.group_count), target[used]
-        )
+        return Move(diffusion.key, Trip.WALK, states, rate, row_starts(group[used], layout.group_count), target[used])
 
     def _jumps(self, kernel: Quantity, states: tuple[int, ...], lowering: Lowering) -> Move:
         space, layout = lowering.space, lowering.layout

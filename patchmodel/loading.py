@@ -82,11 +82,7 @@ def _interpret(
 def _output_times(section: TimeSection, names: Names, sites: int) -> Floats:
     """0, every, 2 · every, …, and the end even if it falls between."""
     end = names.positive_number(section.end, "time.end")
-    every = (
-        end / _DEFAULT_OUTPUTS
-        if section.every is None
-        else names.positive_number(section.every, "time.every")
-    )
+    every = end / _DEFAULT_OUTPUTS if section.every is None else names.positive_number(section.every, "time.every")
     with located("time.every"):
         rows = (end / every + 1) * len(names.patches) * sites * (len(names.states) + 1)
         limits.enforce(rows, limits.OUTPUT_ROWS, "rows of output", "make time.every larger")

@@ -196,8 +196,5 @@ def _combine(expression: Expression, lower: Lower) -> Formula:
         return Steps(expression.times, np.array(np.broadcast_arrays(*fixed)))
     is_step = np.eye(len(children))
     return _sum(
-        [
-            apply("multiply", Steps(expression.times, on), child)
-            for on, child in zip(is_step, children, strict=True)
-        ]
+        [apply("multiply", Steps(expression.times, on), child) for on, child in zip(is_step, children, strict=True)]
     )

@@ -133,9 +133,7 @@ class Names:
                 cycle = " → ".join([*self._resolving[self._resolving.index(name) :], name])
                 raise ScenarioError(f"it depends on itself ({cycle}); give one of these a number", key)
             if len(self._resolving) > _LONGEST_CHAIN:
-                raise ScenarioError(
-                    f"more than {_LONGEST_CHAIN} parameters build on each other; join some", key
-                )
+                raise ScenarioError(f"more than {_LONGEST_CHAIN} parameters build on each other; join some", key)
             self._resolving.append(name)
             self._quantities[name] = self.read(raw, key)
             self._resolving.pop()
@@ -145,9 +143,7 @@ class Names:
         self._uses.append([])
         with located(key):
             expression = self._reader.read(raw, key)
-        return Quantity(
-            key, expression, tuple(self._uses.pop()), None if isinstance(raw, list | dict) else str(raw)
-        )
+        return Quantity(key, expression, tuple(self._uses.pop()), None if isinstance(raw, list | dict) else str(raw))
 
     def by_state(self, raw: Any, key: str) -> dict[int, Quantity]:
         """A value for all states, or a table of values for some."""

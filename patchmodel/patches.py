@@ -77,9 +77,7 @@ def define_patch_values(section: PatchesSection, table: PatchTable, names: Names
         if (raw := getattr(section, name)) is not None:
             names.define(name, f"patches.{name}", raw)
     if "population" not in names:
-        raise ScenarioError(
-            "this key is missing; give one number for all patches, or a list", "patches.population"
-        )
+        raise ScenarioError("this key is missing; give one number for all patches, or a list", "patches.population")
     if _axes(section, table):
         names.bind("distance", Distance())
 
@@ -98,9 +96,7 @@ def _axes(section: PatchesSection, table: PatchTable) -> tuple[str, str] | None:
     for east, north in _AXES:
         if {east, north} & keys:
             for missing in {east, north} - keys - table.columns.keys():
-                raise ScenarioError(
-                    f"this key is missing; {east} and {north} come as a pair", f"patches.{missing}"
-                )
+                raise ScenarioError(f"this key is missing; {east} and {north} come as a pair", f"patches.{missing}")
             return east, north
     return next((axes for axes in reversed(_AXES) if table.columns.keys() >= set(axes)), None)
 
@@ -110,18 +106,14 @@ def read_patches(section: PatchesSection, table: PatchTable, names: Names) -> Pa
         quantity = names.named(name)
         numbers = names.per_patch(quantity)
         for patch in np.flatnonzero(~(np.isfinite(numbers) & (numbers >= least) & (numbers <= most)))[:1]:
-            raise ScenarioError(
-                f"patch {table.names[patch]!r} has {numbers[patch]:g}; give it {wanted}", quantity.key
-            )
+            raise ScenarioError(f"patch {table.names[patch]!r} has {numbers[patch]:g}; give it {wanted}", quantity.key)
         return numbers
 
     population = values("population", 0, np.inf, "a finite population of 0 or more")
     coordinates = None
     if (axes := _axes(section, table)) == ("lon", "lat"):
         longitude = values("lon", -360, 360, "a longitude in degrees")
-        coordinates = Coordinates(
-            longitude, values("lat", -90, 90, "a latitude from -90 to 90"), on_sphere=True
-        )
+        coordinates = Coordinates(longitude, values("lat", -90, 90, "a latitude from -90 to 90"), on_sphere=True)
     elif axes:
         east, north = (values(axis, -np.inf, np.inf, "a finite coordinate") for axis in axes)
         coordinates = Coordinates(east, north, on_sphere=False)

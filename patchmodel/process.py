@@ -116,9 +116,7 @@ class Process:
 
     def by_home(self, counts: Floats) -> Floats:
         """Counts as [patch, row]."""
-        return np.stack(
-            [np.bincount(self.layout.group_home, row, len(self.patches)) for row in counts], axis=1
-        )
+        return np.stack([np.bincount(self.layout.group_home, row, len(self.patches)) for row in counts], axis=1)
 
     def by_place(self, counts: Floats) -> Floats:
         """Counts as [place, state] on a lattice. Without one there are no profiles, and it is empty."""

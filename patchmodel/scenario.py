@@ -98,9 +98,7 @@ class Scenario:
     def _build(self) -> Process:
         coordinates, state_count = self.geography.coordinates, len(self.states)
         space = (
-            self.lattice.space(coordinates)
-            if self.lattice
-            else Space.without_lattice(len(self.patches), coordinates)
+            self.lattice.space(coordinates) if self.lattice else Space.without_lattice(len(self.patches), coordinates)
         )
         layout = self.mobility.layout(Lowering(Layout.at_home(space), state_count, self.scale))
         lowering = Lowering(layout, state_count, self.scale)

@@ -34,7 +34,7 @@ def _refuse_senseless(process: Process, quantities: Mapping[str, Quantity], scal
     """A rate is senseless if it is bad at the start, or would be for any counts at all."""
     check, held = RateCheck(process), process.timeline.held[0]
     trials = [list(check.rates(counts, 0.0, held)) for counts in _trial_counts(process, scale)]
-    inhabited = process.by_home(process.start).any(axis=1)[process.layout.group_home]
+    inhabited = process.by_home(process.start).sum(axis=1)[process.layout.group_home] > 0
     for position, (owner, at_start, _) in enumerate(check.rates(process.start, 0.0, held)):
         tried = np.array([trial[position][1] for trial in trials])
         always_bad = (~np.isfinite(tried) | (tried < 0)).all(axis=0)
@@ -46,9 +46,7 @@ def _refuse_senseless(process: Process, quantities: Mapping[str, Quantity], scal
             trouble = f"{'negative' if negative else 'not finite'} {check.where(owner, item)}"
             if culprit := _culprit(quantities[owner.key], negative):
                 wanted = "0 or more" if negative else "finite"
-                raise ScenarioError(
-                    f"this makes {owner.key} {trouble}; give a value that is {wanted}", culprit.key
-                )
+                raise ScenarioError(f"this makes {owner.key} {trouble}; give a value that is {wanted}", culprit.key)
             fix = "a rate must be 0 or more" if negative else "look for a division by zero"
             raise ScenarioError(f"the rate is {trouble} from the start; {fix}", owner.key)
 
@@ -76,7 +74,7 @@ def _refuse_unless_vanishing(process: Process, flow: Flow, quantity: Quantity, s
     spans = np.unique(np.linspace(0, len(timeline) - 1, _MOST_MOMENTS if flow.rate.timed else 1).astype(int))
     for counts in _trial_counts(process, scale):
         counts[flow.source] = 0
-        for span in spans:
+        for span in spans.tolist():
             rate = Evaluation(counts, timeline.edges[span : span + 2].mean(), timeline.held[span])[flow.rate]
             if np.any(rate != 0):
                 source, text = process.states[flow.source], quantity.text or "…"

@@ -45,9 +45,7 @@ class Sources:
             reason = getattr(error, "strerror", None) or error
             raise ScenarioError(f"cannot read {quoted(path, 200)}: {reason}") from None
         if len(data) > limits.FILE_BYTES:
-            raise ScenarioError(
-                f"{name} is larger than {limits.FILE_BYTES >> 20} MiB; keep only what is needed"
-            )
+            raise ScenarioError(f"{name} is larger than {limits.FILE_BYTES >> 20} MiB; keep only what is needed")
         return data
 
     def read_text(self, name: str, encoding: str | None = None) -> str:
@@ -59,9 +57,7 @@ class Sources:
         try:
             text = data.decode(encoding) if encoding else self._decode_unmarked(name, data)
         except LookupError:
-            raise ScenarioError(
-                f"the encoding {quoted(encoding)} is unknown; try 'cp1252' or 'cp1250'"
-            ) from None
+            raise ScenarioError(f"the encoding {quoted(encoding)} is unknown; try 'cp1252' or 'cp1250'") from None
         except UnicodeError:
             raise ScenarioError(f"{name} is not valid {encoding} text; save it as UTF-8") from None
         if "\0" in text:

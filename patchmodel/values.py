@@ -54,9 +54,7 @@ class ValueReader:
     def _schedule(self, steps: StepsValue, key: str) -> Expression:
         times = np.array([self.fixed_number(self.read(time, key)) for time in steps.times])
         if len(times) != len(steps.values):
-            raise ScenarioError(
-                f"there are {len(times)} times but {len(steps.values)} values; give one for each"
-            )
+            raise ScenarioError(f"there are {len(times)} times but {len(steps.values)} values; give one for each")
         if not (np.diff(times) > 0).all():
             raise ScenarioError("the times must rise; sort them, and give each once")
         if times[0] > 0:
@@ -69,9 +67,7 @@ class ValueReader:
             for row in entries:
                 if not isinstance(row, list) or len(row) != count:
                     found = f"a list of {len(row)}" if isinstance(row, list) else quoted(row)
-                    raise ScenarioError(
-                        f"expected a list with one entry per patch ({count}), but found {found}"
-                    )
+                    raise ScenarioError(f"expected a list with one entry per patch ({count}), but found {found}")
             rank, entries = rank + 1, [entry for row in entries for entry in row]
         return self._entries(entries, Rank(rank), "")
 

@@ -18,7 +18,5 @@ def main() -> None:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
-        print(
-            "error: out of memory; try a smaller --scale or --keep, or a larger time.every", file=sys.stderr
-        )
+        print("error: out of memory; try a smaller --scale or --keep, or a larger time.every", file=sys.stderr)
         sys.exit(1)

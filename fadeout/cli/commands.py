@@ -12,9 +12,7 @@ from fadeout.cli import options, terminal
 if TYPE_CHECKING:
     from patchmodel.scenario import Scenario
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _show_version(asked: bool) -> None:
@@ -51,9 +49,7 @@ def run(
     """Run an ensemble with whole people and compare it with the ODE."""
     loaded = _load(scenario, settings, scale)
     folder = _folder(loaded, out, "run")
-    ensemble = fadeout.simulate(
-        loaded, runs, seed=seed, engine=engine, workers=workers, keep=keep, progress=True
-    )
+    ensemble = fadeout.simulate(loaded, runs, seed=seed, engine=engine, workers=workers, keep=keep, progress=True)
     ensemble.save(folder)
     if as_json:
         terminal.show_saved_summary(folder)

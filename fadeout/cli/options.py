@@ -5,9 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A scenario file, or the name of an example.")
-]
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or the name of an example.")]
 Settings = Annotated[
     list[str] | None,
     Option(
@@ -20,9 +18,7 @@ Scale = Annotated[float, Option(help="Multiply the number of people by this.")]
 AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
 Out = Annotated[Path | None, Option(metavar="FOLDER", help="Where to write.", show_default="runs/NAME")]
 Runs = Annotated[int, Option(help="How many runs.")]
-Seed = Annotated[
-    int | None, Option(help="The same seed gives the same runs.", show_default="drawn at random")
-]
+Seed = Annotated[int | None, Option(help="The same seed gives the same runs.", show_default="drawn at random")]
 Engine = Annotated[str, Option(help="auto, exact (compiled) or mesa (one agent for each person).")]
 Workers = Annotated[int | None, Option(help="How many cores to use.", show_default="all")]
 Keep = Annotated[int, Option(help="How many runs to keep in full, in trajectories.parquet.")]

@@ -113,10 +113,7 @@ def show_description(description: Mapping[str, Any]) -> None:
         say(
             f"Lattice: {lattice['sites']:,} sites in each patch, {lattice['geometry']}, boundary {lattice['boundary']}."
         )
-    rows = [
-        [name, *map(rounded, (patch["population"], *patch["start"].values()))]
-        for name, patch in patches.items()
-    ]
+    rows = [[name, *map(rounded, (patch["population"], *patch["start"].values()))] for name, patch in patches.items()]
     show_table(["patch", "population", *(f"{state}(0)" for state in description["states"])], abridged(rows))
     say(f"Within each place (infected: {', '.join(description['infected']) or 'none'}):")
     for state, equation in description["equations"].items():
@@ -131,9 +128,7 @@ def show_description(description: Mapping[str, Any]) -> None:
     for key, rates in mobility["rates"].items():
         values = " to ".join(dict.fromkeys(f"{rates[end]:.3g}" for end in ("least", "most")))
         when = " at t = 0" if rates["varies"] else ""
-        say(
-            f"  {key}: {values}{when} on {plural(rates['routes'], 'route')}, for {', '.join(rates['states'])}"
-        )
+        say(f"  {key}: {values}{when} on {plural(rates['routes'], 'route')}, for {', '.join(rates['states'])}")
     say()
     say(
         f"A run that follows the ODE takes about {rounded(description['expected_events'], 2)} events. "
@@ -143,9 +138,7 @@ def show_description(description: Mapping[str, Any]) -> None:
 
 def _headline_rows(scenario: "Scenario") -> list[tuple[str, str]]:
     peak_time = f"peak time ({scenario.unit})" if scenario.unit else "peak time"
-    return (
-        [("cases", "cases"), ("peak infected", "peak"), (peak_time, "peak_time")] if scenario.infected else []
-    )
+    return [("cases", "cases"), ("peak infected", "peak"), (peak_time, "peak_time")] if scenario.infected else []
 
 
 def _show_heading(scenario: "Scenario", details: str) -> None:

@@ -46,16 +46,10 @@ class Curves:
             runs = self.runs[:, :, patch]
             low, lower, _, upper, high = np.quantile(runs, QUANTILES, axis=0)
             axes.fill_between(self.times, low, high, color=BLUE, alpha=0.15, linewidth=0, label="90% of runs")
-            axes.fill_between(
-                self.times, lower, upper, color=BLUE, alpha=0.3, linewidth=0, label="50% of runs"
-            )
+            axes.fill_between(self.times, lower, upper, color=BLUE, alpha=0.3, linewidth=0, label="50% of runs")
             singles = [np.column_stack([self.times, run]) for run in runs[: 4 if is_small else _SINGLE_RUNS]]
-            axes.add_collection(
-                LineCollection(singles, colors=GREY, linewidths=0.5, alpha=0.6, label="single runs")
-            )
-            axes.plot(
-                self.times, self.mean[:, patch], color=BLUE, linewidth=1.8 * weight, label="mean of runs"
-            )
+            axes.add_collection(LineCollection(singles, colors=GREY, linewidths=0.5, alpha=0.6, label="single runs"))
+            axes.plot(self.times, self.mean[:, patch], color=BLUE, linewidth=1.8 * weight, label="mean of runs")
         dashes = "-" if self.runs is None else "--"
         axes.plot(self.times, self.ode[:, patch], dashes, color=VERMILION, linewidth=2 * weight, label="ODE")
         axes.set_xlim(self.times[0], self.times[-1])

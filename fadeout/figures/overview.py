@@ -22,7 +22,7 @@ _SAMPLED_PANELS = 24
 
 
 def ensemble_figure(scenario: Scenario, ode: OdePath, tally: Tally) -> Figure:
-    profiles = {"PDE": ode.profile}
+    profiles: dict[str, np.ndarray] = {"PDE": ode.profile}
     if tally.shown_profile:
         profiles |= {
             f"run {tally.shown_profile[0]}": tally.shown_profile[1],
@@ -41,12 +41,8 @@ def _figure(
     scenario: Scenario, curves: Curves, beside: Callable[[Axes], None], profiles: dict[str, np.ndarray]
 ) -> Figure:
     patches = _chosen_patches(scenario)
-    columns = (
-        min(len(patches), 3) if len(patches) <= 9 and len(patches) != 4 else 4 if len(patches) <= 16 else 6
-    )
-    parts: list[tuple[float, Callable[[SubFigure], None]]] = [
-        (3.9, partial(_draw_top, scenario, curves, beside))
-    ]
+    columns = min(len(patches), 3) if len(patches) <= 9 and len(patches) != 4 else 4 if len(patches) <= 16 else 6
+    parts: list[tuple[float, Callable[[SubFigure], None]]] = [(3.9, partial(_draw_top, scenario, curves, beside))]
     if scenario.lattice:
         height = 0.6 + 2.7 * min(len(scenario.patches), space_time.MOST_PATCHES)
         parts.append((height, partial(space_time.draw_space_time, scenario=scenario, profiles=profiles)))
@@ -80,11 +76,7 @@ def _draw_top(scenario: Scenario, curves: Curves, beside: Callable[[Axes], None]
 
 def _draw_patches(scenario: Scenario, curves: Curves, patches: Ints, columns: int, area: SubFigure) -> None:
     count, is_small = len(scenario.patches), columns > 4
-    which = (
-        "each patch"
-        if len(patches) == count
-        else f"{len(patches)} of the {count:,} patches, largest to smallest"
-    )
+    which = "each patch" if len(patches) == count else f"{len(patches)} of the {count:,} patches, largest to smallest"
     area.suptitle(f"Residents of {which}, each on its own scale", x=0.01, ha="left", fontsize=11, color=GREY)
     area.supxlabel(time_label(scenario.unit), fontsize=10)
     area.supylabel(label(shown_states(scenario)[1], 40), fontsize=10)
@@ -92,7 +84,9 @@ def _draw_patches(scenario: Scenario, curves: Curves, patches: Ints, columns: in
     for position, patch in enumerate(patches):
         axes = area.add_subplot(grid[divmod(position, columns)])
         curves.draw(axes, patch, is_small)
-        axes.set_title(label(scenario.patches[patch], 26), fontsize=9 if is_small else 11, pad=2, y=1)
+        axes.set_title(
+            label(scenario.patches[patch], 22 if is_small else 32), fontsize=9 if is_small else 11, pad=2, y=1
+        )
         axes.locator_params(axis="x", nbins=4 if is_small else 5)
         axes.tick_params(labelsize=8 if is_small else 10, labelbottom=position + columns >= len(patches))
 
@@ -106,9 +100,7 @@ def _draw_final_sizes(axes: Axes, scenario: Scenario, ode: OdePath, tally: Tally
             ode.path[-1, :, :-1].sum(),
             "people",
         )
-    width = math.ceil(
-        (np.ptp(sizes) + 1) / np.clip(2 * math.sqrt(len(sizes)), 10, 50)
-    )  # whole, as the sizes are
+    width = math.ceil((np.ptp(sizes) + 1) / np.clip(2 * math.sqrt(len(sizes)), 10, 50))  # whole, as the sizes are
     axes.hist(sizes, np.arange(sizes.min() - 0.5, sizes.max() + width, width).tolist(), color=BLUE, alpha=0.7)
     axes.axvline(predicted, color=VERMILION, linestyle="--", linewidth=2, label="ODE")
     if scenario.infected and sizes.min() < scenario.major <= sizes.max():
@@ -121,9 +113,7 @@ def _draw_final_sizes(axes: Axes, scenario: Scenario, ode: OdePath, tally: Tally
 
 def _draw_states(axes: Axes, scenario: Scenario, ode: OdePath) -> None:
     lines = axes.plot(scenario.times, ode.path[:, :, :-1].sum(axis=1), linewidth=2)
-    axes.set(
-        title="Every state", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1])
-    )
+    axes.set(title="Every state", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1]))
     axes.set_ylim(bottom=0)
     count_ticks(axes.yaxis, 5)
     axes.legend(lines, [label(state, 20) for state in scenario.states], ncols=1 + len(lines) // 8)

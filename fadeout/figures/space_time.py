@@ -28,9 +28,7 @@ def draw_space_time(area: SubFigure, scenario: Scenario, profiles: dict[str, np.
             mesh = axes.pcolormesh(
                 space.position[places], scenario.times, density[:, places], norm=norm, cmap="magma_r"
             )
-            axes.set_title(
-                title if space.patch_count == 1 else f"{label(scenario.patches[patch], 30)}: {title}"
-            )
+            axes.set_title(title if space.patch_count == 1 else f"{label(scenario.patches[patch], 30)}: {title}")
             axes.set(xlim=(0, lattice.length[patch]), ylim=(0, scenario.times[-1]))
         panels[0].set_ylabel(time_label(scenario.unit))
     for axes in grid[-1]:

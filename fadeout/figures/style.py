@@ -64,11 +64,11 @@ def time_label(unit: str) -> str:
 
 def count_ticks(axis: Axis, most: int) -> None:
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=2))
-    axis.set_major_formatter(FuncFormatter(_short_count))
+    axis.set_major_formatter(FuncFormatter(lambda count, _: _short_count(count, max(axis.get_view_interval()))))
 
 
-def _short_count(count: float, _: int | None) -> str:
+def _short_count(count: float, largest: float) -> str:
     for suffix, size, start in (("bn", 1e9, 1e9), ("M", 1e6, 1e6), ("k", 1e3, 1e4)):
-        if abs(count) >= start:
+        if largest >= start and count:
             return f"{count / size:.7g}{suffix}"
     return f"{count:,.6g}"

@@ -24,9 +24,7 @@ def earlier_summary(folder: Path) -> dict[str, Any] | None:
     """That of the results which the folder holds, if it holds any."""
     try:
         summary = json.loads((folder / SUMMARY).read_text("utf-8"))
-        is_ours = "fadeout" in summary["versions"] and all(
-            Path(name).name == name for name in summary["files"]
-        )
+        is_ours = "fadeout" in summary["versions"] and all(Path(name).name == name for name in summary["files"])
     except (OSError, ValueError, LookupError, TypeError):
         return None
     return dict(summary) if is_ours else None
@@ -39,14 +37,10 @@ def check_folder(folder: Path) -> None:
         if not existing.is_dir():
             raise ScenarioError(f"{existing} is a file; choose a folder with --out", file=str(folder))
         if not os.access(existing, os.W_OK | os.X_OK):
-            raise ScenarioError(
-                "this folder cannot be written to; choose another with --out", file=str(folder)
-            )
+            raise ScenarioError("this folder cannot be written to; choose another with --out", file=str(folder))
         names = sorted(path.name for path in folder.iterdir()) if existing == folder else []
     except (OSError, ValueError) as error:
-        raise ScenarioError(
-            f"this folder cannot be used ({error}); choose another", file=str(folder)
-        ) from None
+        raise ScenarioError(f"this folder cannot be used ({error}); choose another", file=str(folder)) from None
     foreign = [name for name in names if name not in _LITTER and not name.startswith(_DRAFT)]
     if foreign and earlier_summary(folder) is None:
         raise ScenarioError(
@@ -64,9 +58,7 @@ def write_folder(
     earlier = (earlier_summary(folder) or {}).get("files", [])
     files = {name: content for name, content in contents.items() if content is not None}
     if taken := [name for name in files if name not in earlier and (folder / name).exists()]:
-        raise ScenarioError(
-            f"{listed(taken)} is not fadeout's; move it, or choose another --out", file=str(folder)
-        )
+        raise ScenarioError(f"{listed(taken)} is not fadeout's; move it, or choose another --out", file=str(folder))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=folder) as name:
@@ -80,9 +72,7 @@ def write_folder(
             (folder / stale).unlink(missing_ok=True)
     except OSError as error:
         reason = error.strerror or error
-        raise ScenarioError(
-            f"cannot write the results ({reason}); choose another --out", file=str(folder)
-        ) from None
+        raise ScenarioError(f"cannot write the results ({reason}); choose another --out", file=str(folder)) from None
 
 
 def as_json(summary: Mapping[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """Arrays with named axes as tidy DataFrames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,8 @@ import pandas as pd
 from patchmodel.arrays import Floats
 from patchmodel.scenario import Scenario
 
-Labels = Sequence[Any] | np.ndarray
 
-
-def tidy(axes: Mapping[str, Labels], columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def tidy(axes: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """One row for each combination of labels. Every column is an array over all the axes."""
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index=index).reset_index()
@@ -22,7 +20,7 @@ def row_names(scenario: Scenario) -> list[str]:
     return [*scenario.states, "cases"]
 
 
-def wide(scenario: Scenario, axes: Mapping[str, Labels], counts: np.ndarray) -> pd.DataFrame:
+def wide(scenario: Scenario, axes: Mapping[str, Any], counts: np.ndarray) -> pd.DataFrame:
     """Counts whose last axis is the row, with one column for each state and one for the cases."""
     return tidy(axes, {name: counts[..., row] for row, name in enumerate(row_names(scenario))})
 

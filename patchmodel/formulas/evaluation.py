@@ -97,9 +97,7 @@ def bound(formula: Formula, time: Interval, held: Values, items: Ints | slice) -
             case Constant(value):
                 point = value if isinstance(value, float) else value[items]
             case Steps(times, values):
-                point = (
-                    values[step_at(times, held)] if node.size is None else values[step_at(times, held), items]
-                )
+                point = values[step_at(times, held)] if node.size is None else values[step_at(times, held), items]
             case _:
                 raise TypeError(node)
         return point, point

@@ -165,9 +165,7 @@ class Sum(Formula):
                 ):
                     operand, weights = inner, weights * (value if isinstance(value, float) else value[index])
                 case _:
-                    matrix = sparse.csr_array(
-                        (weights, index, self.starts), (self.size, operand.size), copy=True
-                    )
+                    matrix = sparse.csr_array((weights, index, self.starts), (self.size, operand.size), copy=True)
                     matrix.eliminate_zeros()
                     return matrix, operand
 

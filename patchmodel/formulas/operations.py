@@ -14,9 +14,7 @@ Values: TypeAlias = Any  # a float, or an array of them
 
 
 def _has_nan(values: Values) -> bool:
-    return math.isnan(
-        values.dot(values) if values.ndim == 1 and len(values) < 1000 else np.max(values, initial=0)
-    )
+    return math.isnan(values.dot(values) if values.ndim == 1 and len(values) < 1000 else np.max(values, initial=0))
 
 
 def multiply(a: Values, b: Values) -> Values:

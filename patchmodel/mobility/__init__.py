@@ -21,7 +21,5 @@ def read_mobility(section: Mapping[str, Any] | None, names: Names, has_lattice: 
         cause = "this key is missing" if kind is None else f"{quoted(kind)} is no kind of mobility"
         raise ScenarioError(f"{cause}; {suggestion(str(kind), KINDS)}", "mobility.kind")
     if "landing" in section and not has_lattice:
-        raise ScenarioError(
-            "only a lattice has sites to land on; add [lattice] or remove this", "mobility.landing"
-        )
+        raise ScenarioError("only a lattice has sites to land on; add [lattice] or remove this", "mobility.landing")
     return KINDS[kind].read(section, names, has_lattice)

@@ -50,6 +50,5 @@ class Mobility:
 def distinct(by_state: ByState) -> dict[Quantity, tuple[int, ...]]:
     """Each quantity once, with the states that share it."""
     return {
-        quantity: tuple(state for state in by_state if by_state[state] is quantity)
-        for quantity in by_state.values()
+        quantity: tuple(state for state in by_state if by_state[state] is quantity) for quantity in by_state.values()
     }

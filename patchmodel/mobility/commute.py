@@ -56,9 +56,7 @@ class Commute(Mobility):
         cells = (space.patch_count + len(home)) * space.sites * at_home.state_count
         limits.enforce(cells, limits.CELLS, "counts by state, home and place", "let fewer pairs commute")
         homes = np.concatenate([space.patch, np.repeat(home, space.sites)])
-        return Layout.of_groups(
-            space, homes, np.concatenate([np.arange(space.place_count), space.places_of(visited)])
-        )
+        return Layout.of_groups(space, homes, np.concatenate([np.arange(space.place_count), space.places_of(visited)]))
 
     def moves(self, lowering: Lowering) -> list[Move]:
         count = lowering.space.patch_count

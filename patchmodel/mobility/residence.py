@@ -37,9 +37,7 @@ class Residence(Mobility):
     @classmethod
     def read(cls, section: Mapping[str, Any], names: Names, has_lattice: bool) -> "Residence":
         if has_lattice:
-            raise ScenarioError(
-                '"residence" cannot be combined with a lattice; use "commute"', "mobility.kind"
-            )
+            raise ScenarioError('"residence" cannot be combined with a lattice; use "commute"', "mobility.kind")
         share = names.by_state(checked(_Keys, section, "mobility").share, "mobility.share")
         for quantity in share.values():
             quantity.require(Rank.PAIR, *COUNTS)
@@ -60,8 +58,7 @@ class Residence(Mobility):
 
         by_quantity = {quantity: attendance(quantity) for quantity in distinct(self.share)}
         by_state = tuple(
-            by_quantity[self.share[state]] if state in self.share else is_home
-            for state in range(at_home.state_count)
+            by_quantity[self.share[state]] if state in self.share else is_home for state in range(at_home.state_count)
         )
         return Layout(at_home.space, patches, patches, home, place, by_state)
 
@@ -74,9 +71,7 @@ class Residence(Mobility):
             moments = [(0.0, timeline.held[0])]
             if formula.timed:
                 within = np.linspace(timeline.edges[:-1], timeline.edges[1:], 9 if formula.smooth else 1).T
-                moments = [
-                    (time, timeline.held[span]) for span in range(len(timeline)) for time in within[span]
-                ]
+                moments = [(time, timeline.held[span]) for span in range(len(timeline)) for time in within[span]]
             for time, held in moments:
                 shares = Evaluation(np.empty(0), time, held)[formula][away]
                 when = f" at t = {time:g}" if formula.timed else ""

@@ -21,12 +21,8 @@ def read_rates(raw: Any, key: str, names: Names) -> ByState:
     rates = names.by_state(raw, key)
     for quantity in rates.values():
         quantity.require(Rank.PAIR, PerTriple)
-        if any(
-            isinstance(node, Destination) and node.contains(Position) for node in quantity.expression.walk()
-        ):
-            raise ScenarioError(
-                "a rate of travel cannot depend on to.x; put that in mobility.landing", quantity.key
-            )
+        if any(isinstance(node, Destination) and node.contains(Position) for node in quantity.expression.walk()):
+            raise ScenarioError("a rate of travel cannot depend on to.x; put that in mobility.landing", quantity.key)
     return rates
 
 
@@ -96,10 +92,6 @@ def _weighted_landing(landing: Quantity, lowering: Lowering, origins: Ints, bloc
         if not totals.all():
             assert space.position is not None
             stranded = space.position[place[origins[np.argmin(totals)]]]
-            raise ScenarioError(
-                f"all weights are 0 for a traveller from x = {stranded:g}; give them a site to land on"
-            )
+            raise ScenarioError(f"all weights are 0 for a traveller from x = {stranded:g}; give them a site to land on")
     kept = np.flatnonzero(weights)
-    return Landing(
-        row_starts(kept // space.sites, len(origins)), groups[kept], (weights / totals).ravel()[kept]
-    )
+    return Landing(row_starts(kept // space.sites, len(origins)), groups[kept], (weights / totals).ravel()[kept])

@@ -14,8 +14,7 @@ _PATTERNS = {
     for mark, grouping in _GROUPING.items()
 }
 _TO_PLAIN = {
-    mark: str.maketrans({**dict.fromkeys(grouping), mark: ".", "−": "-"})
-    for mark, grouping in _GROUPING.items()
+    mark: str.maketrans({**dict.fromkeys(grouping), mark: ".", "−": "-"}) for mark, grouping in _GROUPING.items()
 }
 
 

@@ -19,9 +19,7 @@ def read_pair_table(sources: Sources, spec: TableValue, patches: Mapping[str, in
     reader = _PairReader(sources, spec, patches)
     named = [name is not None for name in (spec.origin, spec.to, spec.value)]
     if any(named) and not all(named):
-        raise ScenarioError(
-            "a long table needs all of `from`, `to` and `value`, and a square one none of them"
-        )
+        raise ScenarioError("a long table needs all of `from`, `to` and `value`, and a square one none of them")
     origin, destination, values = reader.long() if all(named) else reader.square()
     kept = (origin >= 0) & (destination >= 0)
     if reader.dropped:
@@ -43,9 +41,7 @@ class _PairReader:
     def long(self) -> _Entries:
         spec = self.spec
         wanted = {heading(name) for name in (spec.origin, spec.to, spec.value)}
-        table = read_table(
-            self.sources, spec.table, spec, lambda cells: len(wanted & set(map(heading, cells)))
-        )
+        table = read_table(self.sources, spec.table, spec, lambda cells: len(wanted & set(map(heading, cells))))
         origin, destination = table.column(spec.origin, "`from`"), table.column(spec.to, "`to`")
         values = table.numbers(table.column(spec.value, "`value`"))
         return self.patch_column(table, origin), self.patch_column(table, destination), values

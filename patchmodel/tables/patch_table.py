@@ -24,10 +24,7 @@ def read_patch_table(sources: Sources, file: str, section: PatchesSection) -> Pa
     table = read_table(sources, file, section, lambda cells: len(wanted.intersection(map(heading, cells))))
 
     needed = ["name", *(["population"] if section.population is None else []), *section.columns]
-    chosen = {
-        name: table.column(section.columns.get(name, name), f'columns = {{ {name} = "…" }}')
-        for name in needed
-    }
+    chosen = {name: table.column(section.columns.get(name, name), f'columns = {{ {name} = "…" }}') for name in needed}
     for name in STANDARD_COLUMNS:
         if name not in chosen and (column := table.find(name)) is not None and column not in chosen.values():
             chosen[name] = column

@@ -48,13 +48,9 @@ class Table:
 
     def find(self, name: object) -> int | None:
         exact = [column for column, text in enumerate(self.header) if text == tidy(name)]
-        columns = exact or [
-            column for column, text in enumerate(self.header) if heading(text) == heading(name)
-        ]
+        columns = exact or [column for column, text in enumerate(self.header) if heading(text) == heading(name)]
         if len(columns) > 1:
-            raise ScenarioError(
-                f"{self.file} has {len(columns)} columns called {quoted(name)}; rename all but one"
-            )
+            raise ScenarioError(f"{self.file} has {len(columns)} columns called {quoted(name)}; rename all but one")
         return columns[0] if columns else None
 
     def column(self, name: object, option: str) -> int:
@@ -90,9 +86,7 @@ class Table:
         marks = marks_that_fit(row.cells[column] for row in self.rows)
         if len(marks) == 1:
             return marks.pop()
-        doubtful = (
-            row for row in self.rows if to_number(row.cells[column], ".") != to_number(row.cells[column], ",")
-        )
+        doubtful = (row for row in self.rows if to_number(row.cells[column], ".") != to_number(row.cells[column], ","))
         if not marks or self.delimiter == "," or (row := next(doubtful, None)) is None:
             return "."
         if len(self._marks_of_all_columns) == 1:
@@ -109,9 +103,7 @@ class Table:
         return marks_that_fit(cell for row in self.rows for cell in row.cells)
 
 
-def read_table(
-    sources: Sources, file: str, options: TableOptions, likeness: Callable[[Sequence[str]], int]
-) -> Table:
+def read_table(sources: Sources, file: str, options: TableOptions, likeness: Callable[[Sequence[str]], int]) -> Table:
     """Read `file`. Its header is the first row with the greatest `likeness`, under any delimiter."""
     text = sources.read_text(file, options.encoding)
     try:

@@ -24,9 +24,7 @@ class Blueprint:
         self.channels = channels
         self.start = Start(self.process)
         self._outdated_terms = [channels.outdated_terms(total) for total in channels.sums]
-        self._outdated_rates = [
-            channels.outdated([(each.rate, each.size)], each.size) for each in channels.all
-        ]
+        self._outdated_rates = [channels.outdated([(each.rate, each.size)], each.size) for each in channels.all]
         self.chores = cache(self._chores)
         self._lists: dict[int, tuple[np.ndarray, list[Any]]] = {}
         self._ones: dict[Formula, bool] = {}

@@ -18,9 +18,7 @@ class Rates:
         self._truths = [self.readings.value(each.rate) if each.is_thinned else None for each in channels]
         self._starts = [blueprint.listed(channel.choice.starts) for channel in channels]
         self._weights = [
-            self.readings.sums[weights][0]
-            if (weights := channel.choice.weights) and not weights.smooth
-            else None
+            self.readings.sums[weights][0] if (weights := channel.choice.weights) and not weights.smooth else None
             for channel in channels
         ]
         self._rates = [[0.0] * len(channels) for _ in range(blueprint.channels.units)]
@@ -53,9 +51,7 @@ class Rates:
         numbers = [number for number, channel in enumerate(self.channels) if channel.trip is trip]
         if any(factor > self.headroom[number] for number in numbers):
             for number in numbers:
-                self.headroom[number] = (
-                    2 * factor
-                )  # twice, so that a rising series of factors seldom comes here
+                self.headroom[number] = 2 * factor  # twice, so that a rising series of factors seldom comes here
             self.refresh(self._blueprint.channels.at_start)
 
     def draw(self, uniform: float, time: float) -> tuple[int, int] | None:

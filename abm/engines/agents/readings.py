@@ -97,21 +97,13 @@ class Readings:
         if depth < _FUSED_DEPTH and (node.smooth or not node.is_signal):
             match node:
                 case Constant(value):
-                    return (
-                        fused.name(value)
-                        if isinstance(value, float)
-                        else f"{fused.name(listed(value))}[{item}]"
-                    )
+                    return fused.name(value) if isinstance(value, float) else f"{fused.name(listed(value))}[{item}]"
                 case Count(rows):
-                    return "({})".format(
-                        " + ".join(f"{fused.name(self.counts[row])}[{item}]" for row in rows)
-                    )
+                    return "({})".format(" + ".join(f"{fused.name(self.counts[row])}[{item}]" for row in rows))
                 case Sum() if not node.smooth:
                     return f"{fused.name(self.sums[node][0].totals)}[{item}]"
                 case Take(operand, index):
-                    return self._text(
-                        operand, f"{fused.name(listed(index))}[{item}]", at_held, fused, depth + 1
-                    )
+                    return self._text(operand, f"{fused.name(listed(index))}[{item}]", at_held, fused, depth + 1)
                 case Apply("multiply" | "divide", (operand, factor)) if self.blueprint.is_one(factor):
                     return self._text(operand, item, at_held, fused, depth + 1)
                 case Apply(operation, arguments) if operation in _ARITHMETIC:
@@ -185,9 +177,7 @@ def _bounded(operation: str, arguments: list[Bounds]) -> Bounds:
         (a_low, a_high), (b_low, b_high) = intervals[0], intervals[-1]
         if operation == "checked":
             return max(a_low, 0.0), a_high if a_high >= 0 else math.nan
-        if (
-            a_low >= 0 and b_low >= 0 and a_high + b_high < math.inf
-        ):  # the usual case, without NumPy's overhead
+        if a_low >= 0 and b_low >= 0 and a_high + b_high < math.inf:  # the usual case, without NumPy's overhead
             if operation == "multiply":
                 return a_low * b_low, a_high * b_high
             if operation == "divide" and b_low > 0:

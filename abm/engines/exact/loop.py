@@ -29,17 +29,14 @@ _TYPES: dict[Any, Any] = {
     ChannelRecords: from_dtype(CHANNEL)[::1],
 }
 _TABLES, _WORKSPACE = (
-    types.NamedTuple([_TYPES[field] for field in kind.__annotations__.values()], kind)
-    for kind in (Tables, Workspace)
+    types.NamedTuple([_TYPES[field] for field in kind.__annotations__.values()], kind) for kind in (Tables, Workspace)
 )
 SIGNATURE = (_TABLES, _WORKSPACE, types.int64[:, :, ::1], types.int64[:, :, ::1], types.int64[::1])
 
 
 @inlined
 def refresh(tables: Tables, work: Workspace, occasion: int, span: int) -> None:
-    call_update(
-        work.update, (occasion, span, np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data))
-    )
+    call_update(work.update, (occasion, span, np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data)))
     if len(work.tree) == 2:
         return
     first, stop = np.int64(tables.outdated_starts[occasion]), np.int64(tables.outdated_starts[occasion + 1])
@@ -78,10 +75,8 @@ def draw_groups(tables: Tables, work: Workspace, number: int, unit: int, fractio
     if channel.first_gate > NOWHERE:
         gate = channel.first_gate + target
         first, stop = np.int64(tables.gate_starts[gate]), np.int64(tables.gate_starts[gate + 1])
-        target = np.int64(
-            tables.gate_groups[search(tables.gate_cumulative, first, stop, uniform(work.random))]
-        )
-    return np.int64(tables.origins[entry]), target
+        target = np.int64(tables.gate_groups[search(tables.gate_cumulative, first, stop, uniform(work.random))])
+    return int(np.int64(tables.origins[entry])), target
 
 
 @inlined

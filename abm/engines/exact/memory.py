@@ -33,9 +33,7 @@ class Memory:
 
     def real(self, values: Floats | Scratch) -> str:
         """The name under which generated code finds the array."""
-        self._reals.append(
-            values if isinstance(values, Scratch) else np.ascontiguousarray(values, np.float64)
-        )
+        self._reals.append(values if isinstance(values, Scratch) else np.ascontiguousarray(values, np.float64))
         return f"real[{len(self._reals) - 1}]"
 
     def whole(self, values: Ints) -> str:
@@ -45,9 +43,7 @@ class Memory:
     def addresses(self, scratch: Floats) -> tuple[Ints, Ints]:
         """The tables `real` and `whole`. They are valid while this object and `scratch` live."""
         reals = [
-            scratch.ctypes.data + scratch.itemsize * array.start
-            if isinstance(array, Scratch)
-            else array.ctypes.data
+            scratch.ctypes.data + scratch.itemsize * array.start if isinstance(array, Scratch) else array.ctypes.data
             for array in self._reals
         ]
         return np.array(reals, np.int64), np.array([array.ctypes.data for array in self._wholes], np.int64)

@@ -60,9 +60,7 @@ class RateProgram:
     def _update(self) -> str:
         body = [line for total in self.channels.sums for line in self._update_sum(total)]
         body += self._each_outdated("unit", self.channels.outdated_units, self._update_unit())
-        return _function(
-            "@cfunc(UPDATE, cache=CACHE, **OPTIONS)", "update(occasion, span, real, whole)", body
-        )
+        return _function("@cfunc(UPDATE, cache=CACHE, **OPTIONS)", "update(occasion, span, real, whole)", body)
 
     def _each_outdated(self, item: str, outdated: sparse.csr_array, body: Iterable[str]) -> list[str]:
         starts, items = self.memory.whole(outdated.indptr), self.memory.whole(outdated.indices)
@@ -112,18 +110,12 @@ class RateProgram:
         for number, channel in enumerate(self.channels.all):
             if channel.is_thinned:
                 code = Statements(self._context)
-                if (
-                    channel.choice.weights
-                ):  # leaves the weights of this moment for the event loop to draw from
+                if channel.choice.weights:  # leaves the weights of this moment for the event loop to draw from
                     code.value(channel.choice.weights, "unit")
                 rate = code.value(channel.rate, "unit")
                 body += _block(f"if channel == {number}:", [*code.lines, f"return {rate}"])
         head = "rate_now(channel, unit, time, span, real, whole)"
-        return (
-            [_function("@cfunc(RATE_NOW, cache=CACHE, **OPTIONS)", head, [*body, "return np.nan"])]
-            if body
-            else []
-        )
+        return [_function("@cfunc(RATE_NOW, cache=CACHE, **OPTIONS)", head, [*body, "return np.nan"])] if body else []
 
 
 def _block(head: str, body: Iterable[str]) -> list[str]:

@@ -97,7 +97,7 @@ class Statements:
             case Clock():
                 return clock
             case Steps(times, values):
-                steps = Steps(times, np.arange(len(times)) * float(values.shape[1]))
+                steps = Steps(times, np.arange(len(times), dtype=float) * values.shape[1])
                 first = self.memory.whole(self.context.timeline.bounds(steps)[0].astype(np.int64))
                 return f"{self.memory.real(values.ravel())}[{first}[span] + {item}]"
             case Switch(comparison):
@@ -105,13 +105,9 @@ class Statements:
                 return self.value(comparison, item, held)
             case Count(rows, groups):
                 counts = self.context.counts
-                return " + ".join(
-                    f"{self.memory.real(counts.part(row * groups, groups))}[{item}]" for row in rows
-                )
+                return " + ".join(f"{self.memory.real(counts.part(row * groups, groups))}[{item}]" for row in rows)
             case Apply(operation, arguments):
-                return _TEXTS[operation].format(
-                    *(self.value(argument, item, clock) for argument in arguments)
-                )
+                return _TEXTS[operation].format(*(self.value(argument, item, clock) for argument in arguments))
             case Take(operand):
                 return self.value(operand, self._index(node, item), clock)
             case Sum():

@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from abm import engines
+
+
+@pytest.fixture(params=engines.NAMES)
+def engine(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def public_cases():
+    """The folder of scenarios on real tables, with their answers."""
+    folder = os.environ.get("FADEOUT_PUBLIC_DATA")
+    if not folder:
+        pytest.skip("needs the real tables: set FADEOUT_PUBLIC_DATA to the folder that holds data/ and cases/")
+    return Path(folder) / "cases"
