@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
+# BLAS threads only fight the tests' own workers for the cores.
+export OPENBLAS_NUM_THREADS ?= 1
+
 .PHONY: run test lint validate validate-quick bench
 
 run: $(READY)

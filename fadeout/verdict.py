@@ -76,24 +76,25 @@ class _Judge:
         gap, time = self.majors["peak"].mean() / self.ode.peak - 1, float(np.median(self.majors["peak_time"]))
         if max(abs(gap), abs(time / self.ode.peak_time - 1)) > _WORTH_A_WORD:
             height = _apart(gap) if abs(gap) >= _CLOSE else "as high as"
-            yield (
-                f"A major outbreak's own peak is on average {height} the ODE's, typically at {moment(time, self.scenario.unit)} "
-                f"against {moment(self.ode.peak_time, self.scenario.unit)}."
-            )
+            runs, ode = (moment(each, self.scenario.unit) for each in (time, self.ode.peak_time))
+            yield f"A major outbreak's own peak is on average {height} the ODE's, typically at {runs} against {ode}."
 
     def loss(self) -> Iterator[str]:
         """Runs that lose an infection which the ODE keeps, or brings back."""
         lost = self.majors["extinct_at"][~np.isnan(self.majors["extinct_at"])]
         if not len(lost) or len(lost) < _WORTH_A_WORD * len(self.majors):
             return
-        typical, unit = float(np.median(lost)), self.scenario.unit
+        typical = float(np.median(lost))
         later = self.ode_infected[self.scenario.times >= typical]
-        rebound = float(later[np.argmax(later / np.minimum.accumulate(later + 1e-300))])
-        share = f"{percent(len(lost) / len(self.majors))} of major outbreaks lose the infection"
-        if (later >= np.maximum(10 * np.minimum.accumulate(later), 10)).any():
-            yield f"{share}, typically at {moment(typical, unit)}, while the ODE brings it back to {rounded(rebound)}."
+        rebound = later[later >= 10 * np.minimum.accumulate(later)].max(initial=0)
+        loss = (
+            f"{percent(len(lost) / len(self.majors))} of major outbreaks lose the infection, "
+            f"typically at {moment(typical, self.scenario.unit)}"
+        )
+        if rebound >= 10:
+            yield f"{loss}, while in the ODE it comes back to {rounded(rebound)} infected."
         elif later[-1] >= 1:
-            yield f"{share}, typically at {moment(typical, unit)}, while the ODE ends with {rounded(later[-1])} infected."
+            yield f"{loss}, while the ODE ends with {rounded(later[-1])} infected."
 
     def reach(self) -> Iterator[str]:
         """Patches that have cases in the ODE, but often none in a major outbreak."""

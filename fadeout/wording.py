@@ -4,9 +4,9 @@ import math
 import unicodedata
 
 
-def rounded(number: float, digits: int = 3) -> str:
+def rounded(number: float | None, digits: int = 3) -> str:
     """With at least this many significant digits; with exactly so many if `digits` is below 3."""
-    if not math.isfinite(number):
+    if number is None or not math.isfinite(number):
         return "–"
     if digits < 3:
         number = float(f"{number:.{digits}g}")

@@ -14,6 +14,7 @@ from patchmodel.faults import RateCheck, RateError
 
 _RELATIVE_TOLERANCE = {DOP853: 1e-10, Radau: 1e-9}
 _ABSOLUTE_TOLERANCE = 1e-17  # people
+_ROUGH_TOLERANCE = 1e-10
 # The depth of a trough sets the date of the next epidemic. So once infected cells sink below `_TROUGH`
 # people, only their relative error counts. Cells still at 0 cannot be held to that: all their digits are new.
 _TROUGH = 1e-8
@@ -31,32 +32,43 @@ class Step:
 
 
 class Integrator:
-    """With `frozen`, the rates stay those of t = 0."""
+    """With `frozen`, the rates stay those of t = 0. Past the scenario's end they stay those of the end.
 
-    def __init__(self, system: MeanField, state: Floats, frozen: bool = False) -> None:
+    A `rough` solution is good for where it ends up, but not for the depth of its troughs.
+    """
+
+    def __init__(self, system: MeanField, state: Floats, frozen: bool = False, rough: bool = False) -> None:
         self.system = system
         self.state = state.ravel().copy()
         self.time = 0.0
-        self._frozen = frozen
+        self._varies_until = 0.0 if frozen else float(system.process.times[-1])
+        self._slack = 100 if rough else 1
         self._span = 0
         self._held = float(system.process.timeline.held[0])
         self._regime = system.regime(self.state, 0.0, self._held)
         self._is_stiff = False
         self._events = self._explicit_steps = 0
-        self._tolerance = np.full(system.cells, _ABSOLUTE_TOLERANCE)
+        self._tolerance = np.full(system.cells, _ROUGH_TOLERANCE if rough else _ABSOLUTE_TOLERANCE)
         self._is_infected = np.isin(np.arange(system.cells), system.cells_of(system.process.infected))
         self._was_present = self._is_infected & (self.state > _TROUGH)
-        self._may_tighten = True
+        self._may_tighten = not rough
+        self._was_loosened = False
         self._last_undefined: tuple[Floats, float] | None = None
 
     def steps(self, until: float) -> Iterator[Step]:
         """Go on to `until`, stopping at every edge of the timeline so that no pulse is stridden over."""
         timeline = self.system.process.timeline
         while self.time < until:
-            if not self._frozen and self.time >= timeline.edges[self._span + 1]:
+            if self.time >= self._varies_until:
+                yield from self._leg(until, until)
+                continue
+            if self.time >= timeline.edges[self._span + 1]:
                 self._span += 1
                 self._held = float(timeline.held[self._span])
-            yield from self._leg(until if self._frozen else min(until, timeline.edges[self._span + 1]), until)
+            yield from self._leg(min(until, timeline.edges[self._span + 1]), until)
+
+    def derivative(self) -> Floats:
+        return self._derivative(self.state, self.time)
 
     def event_rate(self, step: Step) -> float:
         """Events per unit time in the middle of the step just taken."""
@@ -64,7 +76,7 @@ class Integrator:
         return self.system.event_rate(self._values(step.state_at(middle), middle))
 
     def _values(self, state: Floats, time: float) -> NodeValues:
-        return self.system.values(state, 0.0 if self._frozen else time, self._held, self._regime.given)
+        return self.system.values(state, min(time, self._varies_until), self._held, self._regime.given)
 
     def _derivative(self, state: Floats, time: float) -> Floats:
         derivative = self.system.derivative(self._values(np.maximum(state, 0), time))
@@ -89,7 +101,7 @@ class Integrator:
             0.0,
             self.state,
             stop - origin,
-            rtol=_RELATIVE_TOLERANCE[method],
+            rtol=_RELATIVE_TOLERANCE[method] * self._slack,
             atol=self._tolerance,
             **options,
         )
@@ -176,16 +188,16 @@ class Integrator:
 
     def _loosen_or_fail(self) -> None:
         """A cell that reaches 0 in finite time has no relative error to keep small."""
-        if not self._may_tighten:
+        if self._was_loosened:
             raise self._failure()
-        self._may_tighten = False
+        self._may_tighten, self._was_loosened = False, True
         self._tolerance[:] = max(_ABSOLUTE_TOLERANCE, 1e-14 * self.state.max())
 
     def _failure(self) -> RateError:
         process = self.system.process
         if self._last_undefined and self.state.max() < 1e100:
             state, time = self._last_undefined
-            time = 0.0 if self._frozen else time
+            time = min(time, self._varies_until)
             if fault := RateCheck(process).fault(state.reshape(self.system.shape), time, self._held):
                 return fault.error(time, process.file)
         return RateError(

@@ -1,5 +1,6 @@
 """The first few cases in a population free of disease: the next-generation matrix and R0."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from meanfield.derivatives import Matrix
 from meanfield.settling import Fate, settle
-from meanfield.spectra import NoAnswer, factorised, perron_root
+from meanfield.spectra import NoAnswer, factorised, leading_rate, perron_root
 from meanfield.system import MeanField
 from patchmodel.arrays import Bools, Floats, Ints
+from patchmodel.formulas.algebra import can_be_nonzero
 from patchmodel.process import Flow, Process
 
 _WHY_DECLARED = {
@@ -62,6 +64,39 @@ class Invasion:
 
     def r0(self) -> float:
         return reproduction_number(*self.matrices)
+
+    @cached_property
+    def growth_rate(self) -> float:
+        new_cases, leaving = self.matrices
+        return leading_rate(new_cases - leaving)
+
+    def r0_by_patch(self) -> list[float | None]:
+        """R0 if each patch's residents met only each other. None where the infected never stop infecting."""
+        patches = len(self.process.patches)
+        home = np.tile(self.process.layout.group_home, len(self.process.infected))
+        cells = np.argsort(home, kind="stable").reshape(patches, -1)  # patches are of one size without travel
+        numbers: list[float | None] = [None] * patches
+        if cells.shape[1] <= 30:  # all at once, since there may be thousands
+            rows, columns = np.broadcast_arrays(cells[:, :, None], cells[:, None, :])
+            new_cases, leaving = (matrix[rows.ravel(), columns.ravel()].reshape(rows.shape) for matrix in self.matrices)
+            regular = np.flatnonzero(np.linalg.cond(leaving) < 1e12)
+            radii = np.abs(np.linalg.eigvals(np.linalg.solve(leaving[regular], new_cases[regular]))).max(axis=1)
+            for patch in np.flatnonzero(np.linalg.eigvals(leaving[regular]).real.min(axis=1) > 0):
+                numbers[regular[patch]] = float(radii[patch])
+        for patch, own in enumerate(cells):
+            if numbers[patch] is None:
+                with suppress(NoAnswer):
+                    numbers[patch] = reproduction_number(*(matrix[own][:, own] for matrix in self.matrices))
+        return numbers
+
+    @cached_property
+    def is_replenished(self) -> bool:
+        """Whether births or the once infected keep supplying people who can become cases."""
+        flows = [flow for flow in self.process.flows if can_be_nonzero(flow.rate, flow.size).any()]
+        supplied: set[int | None] = {None, *self.process.infected}
+        for _ in self.process.states:
+            supplied |= {flow.target for flow in flows if flow.source in supplied}
+        return any(flow.is_case and flow.source in supplied for flow in flows)
 
 
 def reproduction_number(new_cases: Matrix, leaving: Matrix) -> float:

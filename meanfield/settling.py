@@ -31,10 +31,10 @@ class Settled:
 
 
 def imbalance(system: MeanField, state: Floats) -> float:
-    """The largest share of a cell's turnover that is not balanced. Cases only ever add up, and are left out."""
-    values, people = system.values_at_start(state), slice(system.cells - system.shape[1])
-    derivative, turnover = np.abs(system.derivative(values)[people]), system.turnover(values)[people]
-    return float(np.max(derivative / (turnover + 1e-6 * turnover.max() + 1e-300)))
+    """The largest share of a cell's turnover that is not balanced. Cells that only keep a tally are left out."""
+    values, cells = system.values_at_start(state), system.cells_of(system.active_rows)
+    derivative, turnover = np.abs(system.derivative(values)[cells]), system.turnover(values)[cells]
+    return float(np.max(derivative / (turnover + 1e-6 * turnover.max(initial=0) + 1e-300), initial=0))
 
 
 def settle(system: MeanField, start: Floats) -> Settled:
@@ -43,7 +43,7 @@ def settle(system: MeanField, start: Floats) -> Settled:
     total = max(state[people].sum(), 1.0)
     if imbalance(system, state) < 1e-12:
         return Settled(Fate.RESTS, state)
-    integrator, budget = Integrator(system, state, frozen=True), _MOST_STEPS
+    integrator, budget = Integrator(system, state, frozen=True, rough=True), _MOST_STEPS
     horizon = total / system.turnover(system.values_at_start(state))[people].sum()
     for _ in range(_DECADES):
         horizon *= 10

@@ -32,6 +32,24 @@ def perron_root(apply: Callable[[Floats], Floats], size: int) -> float:
         return float(np.abs(np.linalg.eigvals(apply(np.eye(size)))).max())
 
 
+def leading_rate(matrix: Matrix) -> float:
+    """The largest real part among the eigenvalues of a matrix with no negative entries off its diagonal."""
+    size, sums = matrix.shape[0], matrix.sum(axis=0)
+    if np.ptp(sums) <= 1e-13 * abs(matrix).max():  # it lies between the least and the greatest column sum
+        return float(sums.max())
+    if size <= DENSE_UP_TO:
+        return float(np.linalg.eigvals(matrix.toarray()).real.max())
+    options = {"k": 1, "v0": np.ones(size), "ncv": 60, "tol": 1e-10, "return_eigenvectors": False}
+    try:
+        return float(eigs(matrix, which="LR", maxiter=20, **options)[0].real)
+    except ArpackNoConvergence:  # fast diffusion crowds the spectrum, but then the matrix is cheap to factorise
+        above = sums.max() + 1e-3 * np.ptp(sums)
+    try:
+        return float(eigs(sparse.csc_array(matrix), sigma=above, maxiter=300, **options)[0].real)
+    except ArpackNoConvergence:
+        raise NoAnswer("the search for the leading eigenvalue did not converge") from None
+
+
 def factorised(matrix: Matrix) -> Callable[[Floats], Floats]:
     solve: Callable[[Floats], Floats] = splu(sparse.csc_array(matrix)).solve
     return solve

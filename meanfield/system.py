@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -12,7 +13,7 @@ from meanfield.derivatives import Differentiator, Matrix
 from patchmodel.arrays import Floats, Ints, entry_rows, row_starts
 from patchmodel.formulas.algebra import apply, constant, divided_by, rewritten, sum_rows, take
 from patchmodel.formulas.evaluation import Evaluation
-from patchmodel.formulas.nodes import Apply, Count, Formula, Sum
+from patchmodel.formulas.nodes import Apply, Count, Formula, Sum, in_order
 from patchmodel.process import NOWHERE, Flow, Move, Process
 
 _A_TRACE = 1e-8  # people
@@ -44,6 +45,12 @@ class MeanField:
         self._quotients = [new[quotient] for quotient in self._quotients]
         self._effects = Matrix(sparse.hstack([Matrix((self.cells, 0)), *(term.effect for term in terms)]))
         self._stretches = [0, *accumulate(term.effect.shape[1] for term in terms)]
+
+    @cached_property
+    def active_rows(self) -> list[int]:
+        """The states that some rate depends on. Others, such as the dead, only keep a tally."""
+        counts = [node for node in in_order(term.flux for term in self.terms) if isinstance(node, Count)]
+        return sorted({row for count in counts for row in count.rows} - {self.process.cases_row})
 
     def cells_of(self, rows: Sequence[int]) -> Ints:
         return (np.array(rows, dtype=np.int64)[:, None] * self.shape[1] + np.arange(self.shape[1])).ravel()

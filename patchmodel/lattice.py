@@ -83,7 +83,7 @@ class Lattice:
         with located(diffusion.key):
             coefficient = take(lowering.on_places(diffusion.expression), place[used])
         rate = apply("multiply", coefficient, constant(geometry[used]))
-        return Move(diffusion.key, Trip.WALK, states, rate, row_starts(group[used], layout.group_count), target[used])
+        return Move(diffusion.key, Trip.HOP, states, rate, row_starts(group[used], layout.group_count), target[used])
 
     def _jumps(self, kernel: Quantity, states: tuple[int, ...], lowering: Lowering) -> Move:
         space, layout = lowering.space, lowering.layout
@@ -101,7 +101,7 @@ class Lattice:
         rate = apply("multiply", density, constant(space.volume[destination]))
         used = np.flatnonzero(can_be_nonzero(rate, len(group)) & (group != target))
         starts = row_starts(group[used], layout.group_count)
-        return Move(kernel.key, Trip.WALK, states, take(rate, used), starts, target[used])
+        return Move(kernel.key, Trip.JUMP, states, take(rate, used), starts, target[used])
 
     def _nearest_image(self, space: Space, origin: Ints, destination: Ints) -> Floats:
         """`to.x`, moved by a whole length where the way round a periodic lattice is the shorter one."""

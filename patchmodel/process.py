@@ -62,7 +62,8 @@ class Landing:
 class Trip(StrEnum):
     LEAVE = "leave"  # for another patch, whether for a visit or for good
     RETURN = "return"
-    WALK = "walk"  # within a patch
+    HOP = "hop"  # to a neighbouring site
+    JUMP = "jump"  # to any site of the same patch
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,7 @@ class Process:
     def describe_route(self, move: Move, route: int) -> str:
         group = move.origins[route]
         start = self.describe_place(self.layout.group_place[group])
-        if move.trip == Trip.WALK:
+        if move.trip in (Trip.HOP, Trip.JUMP):
             return f"in {start}"
         target = move.some_arrival[route]
         return f"from {start} to {self.patches[self.layout.group_place[target] // self.layout.space.sites]!r}"

@@ -1,9 +1,12 @@
 """The command line. Heavy modules are imported within the commands, so that help comes at once."""
 
+import os
 import sys
 
 
 def main() -> None:
+    # Our matrices are small or sparse. BLAS threads gain nothing on them, and on a busy machine cost seconds.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from fadeout.cli.commands import app
     from patchmodel.errors import ScenarioError
 

@@ -1,6 +1,7 @@
 """Results as text. Nothing here is read as markup, so a user's names stay as they are."""
 
 import json
+import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -27,7 +28,9 @@ def say(text: str = "", style: str = "", wrap: bool = True) -> None:
     console.print(Text(printable(text), style), soft_wrap=not (wrap and console.is_terminal))
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: bool = True) -> None:
+def show_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], numeric: bool = True, gap_above: bool = True
+) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for position, name in enumerate(header):
         table.add_column(Text(name), justify="right" if numeric and position else "left", overflow="fold")
@@ -35,7 +38,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: bo
         table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console()
     console.width = console.width if console.is_terminal else 120
-    console.line()
+    console.line(gap_above)
     console.print(table)
     console.line()
 
@@ -97,7 +100,29 @@ def show_solution(solution: "Solution", folder: Path) -> None:
 
 
 def show_analysis(scenario: "Scenario", analysis: "Analysis") -> None:
-    _show_heading(scenario, "with the rates of t = 0")
+    endemic, unit = analysis.endemic or {}, scenario.unit
+    findings = [
+        ("R0", analysis.r0),
+        (f"growth rate (per {unit})" if unit else "growth rate", analysis.growth_rate),
+        ("final size (cases)", analysis.final_size and sum(analysis.final_size.values())),
+        ("wave speed", analysis.wave_speed),
+        ("growth rate at the endemic state", endemic.get("growth_rate")),
+        (f"period at the endemic state ({unit})" if unit else "period at the endemic state", endemic.get("period")),
+    ]
+    _show_heading(scenario, "by theory alone")
+    if rows := [[name, rounded(value, 6)] for name, value in findings if value is not None]:
+        show_table(["", "value"], rows)
+    columns = {"R0 in isolation": analysis.r0_isolated, "final size": analysis.final_size}
+    for state in next(iter(endemic.get("counts", {}).values()), ()):
+        columns[f"endemic {state}"] = {patch: counts[state] for patch, counts in endemic["counts"].items()}
+    if shown := {name: values for name, values in columns.items() if values and set(values.values()) != {None}}:
+        rows = [[patch, *(rounded(values[patch], 5) for values in shown.values())] for patch in scenario.patches]
+        show_table(["patch", *shown], abridged(rows), gap_above=False)
+    if endemic.get("stable") is not None:
+        say(f"The endemic state is {'stable' if endemic['stable'] else 'unstable'}.")
+    if (waves := analysis.growth_by_wavenumber) and (rates := waves["endemic"]) and max(rates) > max(rates[0], 0):
+        wavenumber = (waves["wavenumber"] or [])[rates.index(max(rates))]
+        say(f"Patterns grow on the even endemic state, fastest at the wavelength {rounded(math.tau / wavenumber)}.")
     for note in analysis.notes:
         say(note)
 

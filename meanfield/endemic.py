@@ -1,0 +1,108 @@
+"""The steady state in which cases go on, and how the ODE behaves near it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from meanfield.derivatives import Matrix
+from meanfield.invasion import Invasion
+from meanfield.settling import imbalance
+from meanfield.spectra import NoAnswer, factorised
+from meanfield.system import MeanField
+from patchmodel.arrays import Floats, Ints
+
+_FIRST_PREVALENCE = 0.1
+_MOST_ITERATIONS = 300
+_MOST_ENTRIES = 3_000_000
+_MOST_CELLS_FOR_EIGENVALUES = 3000
+_VANISHED = 1e-12  # of all people
+
+
+@dataclass(frozen=True)
+class Stability:
+    growth_rate: float  # of the least damped disturbance; below 0 if the state is stable
+    period: float | None  # of the least damped oscillation, if there is one
+
+
+def endemic_state(invasion: Invasion) -> Floats:
+    """[cell], with the rates of t = 0. Cells that only keep a tally are left as they were.
+
+    The search takes implicit Euler steps of growing length, which end up as Newton's method. So it conserves
+    what the ODE conserves, and finds the state even if oscillations around it grow.
+    """
+    system, state = invasion.system, invasion.disease_free.copy()
+    if not invasion.is_replenished:
+        raise NoAnswer("nothing replenishes the susceptibles, so every outbreak ends")
+    search = _Search(system, state)
+    for _ in range(_MOST_ITERATIONS):
+        search.step()
+        if state[search.infected].sum() < _VANISHED * search.people:
+            raise NoAnswer("the infection dies out, even from a tenth of the population")
+        if state.sum() > search.people / _VANISHED:
+            raise NoAnswer("the population grows without end")
+        if imbalance(system, state) < 1e-11:
+            return state
+    raise NoAnswer("the search found no steady state with infection")
+
+
+class _Search:
+    def __init__(self, system: MeanField, state: Floats) -> None:
+        """`state` is changed in place."""
+        self.system, self.state = system, state
+        process, groups = system.process, system.shape[1]
+        self.active = system.cells_of(system.active_rows)
+        self.infected = np.intersect1d(system.cells_of(process.infected), self.active)
+        self.people = max(state.sum(), process.start.sum(), 1.0)
+        counts, group = state.reshape(system.shape), self.infected % groups
+        # Whatever is added to an infected cell is taken from the fullest cell of its group.
+        self.donors: Ints = (counts.argmax(axis=0) * groups + np.arange(groups))[group]
+        self.has_donor = state[self.donors] > 0
+        share = _FIRST_PREVALENCE / len(process.infected)
+        declared = process.declared.sum(axis=0)[group]  # for a model in which everyone counts as infected
+        seeds = share * (state[self.donors] if state.any() else np.maximum(declared, 1))
+        state[self.infected] += seeds
+        np.subtract.at(state, self.donors, seeds * self.has_donor)
+        self.length = 0.1  # of the next step, in units of the fastest time scale
+
+    def step(self) -> None:
+        system, state, active = self.system, self.state, self.active
+        values = system.values_at_start(state)
+        derivative, jacobian = system.derivative(values), system.jacobian(values)
+        jacobian.data = np.nan_to_num(jacobian.data, posinf=0, neginf=0)
+        if jacobian.nnz > _MOST_ENTRIES:
+            raise NoAnswer("the network is too large and dense to search for it")
+        pace = max(np.abs(jacobian.diagonal()).max(), 1e-300) / self.length
+        matrix = pace * sparse.eye_array(system.cells) - jacobian + self._explicit_growth(derivative)
+        try:
+            change = factorised(Matrix(matrix)[active][:, active])(derivative[active])
+        except RuntimeError:
+            raise NoAnswer("the search for it met a singular Jacobian") from None
+        # No cell may lose more than nine tenths in a step, save those too small to matter.
+        room = (0.9 * state[active] + 1e-3 * _VANISHED * self.people) / np.maximum(-change, 1e-200)
+        damping = min(1.0, room.min())
+        state[active] = np.maximum(state[active] + damping * change, 0)
+        self.length = min(self.length * 4, 1e10) if damping == 1 else self.length * max(damping, 0.1)
+
+    def _explicit_growth(self, derivative: Floats) -> Matrix:
+        """Takes the growth of infected cells out of the implicit part, or long steps would aim at their absence."""
+        growth = np.maximum(derivative[self.infected], 0) / np.maximum(self.state[self.infected], 1e-30)
+        entries = np.concatenate([growth, -growth * self.has_donor])
+        positions = np.concatenate([self.infected, self.donors]), np.tile(self.infected, 2)
+        return Matrix((entries, positions), shape=(self.system.cells,) * 2)
+
+
+def stability(system: MeanField, state: Floats) -> Stability:
+    cells = system.cells_of(system.active_rows)
+    if len(cells) > _MOST_CELLS_FOR_EIGENVALUES:
+        raise NoAnswer(f"it takes all eigenvalues, and {len(cells):,} counts are too many for that")
+    jacobian = system.jacobian(system.values_at_start(state))[cells][:, cells].toarray()
+    if not np.isfinite(jacobian).all():
+        raise NoAnswer("the ODE has no Jacobian there")
+    rates = np.linalg.eigvals(jacobian)
+    rates = rates[np.abs(rates) > 1e-10 * np.abs(rates).max()]  # each conserved total has an eigenvalue of 0
+    if not len(rates):
+        raise NoAnswer("all its eigenvalues are 0")
+    waves = rates[np.abs(rates.imag) > 1e-3 * np.abs(rates)]
+    period = float(2 * np.pi / abs(waves[waves.real.argmax()].imag)) if len(waves) else None
+    return Stability(float(rates.real.max()), period)

@@ -1,0 +1,67 @@
+"""What is special to the compiled engine: generated code, and its cache."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import fadeout
+from abm.channels import Channels
+from abm.engines.exact.source import RateProgram
+from abm.engines.exact.tables import Placement
+from tests.support import scenario
+
+COMPILE = """
+from abm.engines.exact.cache import compiled
+module = compiled("import numba\\n@numba.njit('int64()', cache=CACHE)\\ndef answer():\\n    return 42\\n")
+print(module.answer(), "cached" if module.answer.stats.cache_hits else "compiled")
+"""
+
+
+def source_of(loaded):
+    channels = Channels(loaded.process)
+    return RateProgram(channels, Placement(channels)).text
+
+
+def test_values_sizes_and_scale_are_no_part_of_the_code():
+    changed = fadeout.load("ring", beta="1 / 3", gamma=0, scale=7, **{"patches.count": 30, "time.end": 3})
+    assert source_of(changed) == source_of(fadeout.load("ring"))
+
+
+def test_a_users_text_is_no_part_of_the_code():
+    named = scenario({"quokka -> wombat": "__import__ * quokka"}, ["quokka", "wombat"], [], names=["numbat"])
+    text = source_of(fadeout.load(named | {"parameters": {"__import__": 0.123}}))
+    assert not [word for word in ("quokka", "wombat", "numbat", "__import__", "0.123") if word in text]
+
+
+def compile_with_cache(folder):
+    environment = os.environ | {"FADEOUT_CACHE": str(folder)}
+    return subprocess.run([sys.executable, "-c", COMPILE], env=environment, capture_output=True, text=True).stdout
+
+
+def test_code_is_cached_and_a_damaged_cache_only_costs_time(tmp_path):
+    assert [compile_with_cache(tmp_path) for _ in range(2)] == ["42 compiled\n", "42 cached\n"]
+    for file in tmp_path.rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert compile_with_cache(tmp_path) == "42 compiled\n"
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
+    (tmp_path / "file").touch()
+    assert compile_with_cache(tmp_path / "file" / "cache") == "42 compiled\n"
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "abs(sin(t * index)) ** 1.5 + max(cos(S + t), 0) + t % index",
+        "sqrt(t + I) / (1 + exp(-index * t)) + log(1 + t * index) + min(t, index) + (t * index == 3)",
+        "(t * index > S / 10) + (S != 4) * (t <= index) - -1",
+    ],
+)
+def test_every_operation_means_the_same_in_each_engine_and_in_the_ode(engine, rate):
+    """Births of R at a rate that no event changes are Poisson, with the ODE's count as their mean."""
+    births = scenario({"-> R": f"60 * ({rate})"}, names="AB", population=[4, 30], end=4)
+    last = fadeout.simulate(births, 5, seed=1, engine=engine).statistics.query("time == 4 and state == 'R'")
+    assert (abs(last["mean"] - last.ode) < 4 * (last.ode / 5) ** 0.5).all()
