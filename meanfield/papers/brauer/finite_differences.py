@@ -1,0 +1,48 @@
+"""Reaction–diffusion equations on 0 ≤ x ≤ L by the method of lines, at the centres of equal cells."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import solve_ivp
+
+Array = NDArray[np.float64]
+Ends = Literal["absorb", "reflect"]
+
+
+def second_derivative(u: Array, h: float, ends: Ends = "reflect") -> Array:
+    """u_xx."""
+    return np.diff(_mirrored(u, ends), 2) / h**2
+
+
+def radial_laplacian(u: Array, h: float, rim: Ends) -> Array:
+    """u_rr + u_r / r. The value mirrored across the centre cancels in the sum, so its sign is of no account."""
+    r, wide = (np.arange(len(u)) + 0.5) * h, _mirrored(u, rim)
+    return second_derivative(u, h, rim) + (wide[2:] - wide[:-2]) / (2 * h * r)
+
+
+def lattice_wavenumber(k: Array, h: float) -> Array:
+    """The q with which `second_derivative` turns cos kx into −q² cos kx."""
+    return 2 * np.sin(k * h / 2) / h
+
+
+def integrate(rates: Callable[..., Sequence[Array]], start: Sequence[Array], times: Array) -> Array:
+    """The fields as [time, field, x]. `rates` takes the fields and gives their derivatives in time."""
+
+    def flat(_: float, y: Array) -> Array:
+        return np.concatenate(rates(*y.reshape(len(start), -1)))
+
+    # Steps end on each time, since interpolation loses digits where diffusion limits the step.
+    path = [np.concatenate(start)]
+    for span in pairwise(times):
+        # A front is pulled along by its thin leading edge, so tiny densities have to be right too.
+        path.append(solve_ivp(flat, span, path[-1], "DOP853", rtol=1e-10, atol=1e-20).y[:, -1])
+    return np.reshape(path, (len(times), len(start), -1))
+
+
+def _mirrored(u: Array, ends: Ends) -> Array:
+    """One more cell beyond each end, such that u = 0 or u_x = 0 there."""
+    sign = -1 if ends == "absorb" else 1
+    return np.concatenate([sign * u[:1], u, sign * u[-1:]])

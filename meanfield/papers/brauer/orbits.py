@@ -1,0 +1,35 @@
+"""A travelling wave as the orbit that leaves a saddle of its phase plane."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from meanfield.papers.brauer.finite_differences import Array
+
+_NUDGE = 1e-8  # of the way from the saddle to the other equilibrium
+
+
+def leave_saddle(slope: Callable[[Array], Array], jacobian: Array, saddle: float, goal: float, z: Array) -> Array:
+    """The orbit from (saddle, 0) towards (goal, 0), as [component, z]. At z = 0 it is half way.
+
+    `jacobian` is that of `slope` at the saddle.
+    """
+    rates, directions = np.linalg.eig(jacobian)
+    rate, direction = rates.max(), directions[:, rates.argmax()]
+    rest, nudge = np.array([saddle, 0.0]), _NUDGE * (goal - saddle) * direction / direction[0]
+    # The nudge grows to full size within log(1 / nudge) / rate; twice that leaves room for the nonlinear part.
+    span = -2 * np.log(_NUDGE) / rate + max(z.max(), 0)
+    orbit = solve_ivp(
+        lambda _, y: slope(y),
+        (0, span),
+        rest + nudge,
+        "DOP853",
+        dense_output=True,
+        events=lambda _, y: y[0] - (saddle + goal) / 2,
+        rtol=1e-12,
+        atol=1e-15,
+    )
+    since_nudge = z + orbit.t_events[0][0]
+    linear = rest[:, None] + nudge[:, None] * np.exp(rate * np.minimum(since_nudge, 0))
+    return np.where(since_nudge < 0, linear, orbit.sol(np.maximum(since_nudge, 0)))
