@@ -1,0 +1,1 @@
+"""Blyuss (2005): two regions with diffusion and long-distance travel."""

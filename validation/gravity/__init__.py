@@ -1,0 +1,1 @@
+"""The SIR model whose migration follows the gravity law."""
