@@ -1,0 +1,1 @@
+"""The claims and figures of Brauer, Castillo-Chavez and Feng 2019, chapter 14."""
