@@ -1,0 +1,1 @@
+"""Hsu and Zee: the global spread of infectious diseases."""

@@ -1,0 +1,1 @@
+"""Liebovitch and Schwartz 2004: epidemics that migration sets off."""
