@@ -9,6 +9,7 @@ import numpy as np
 
 from fadeout.catalogue import Source, as_scenario
 from fadeout.output.record import record
+from fadeout.wording import either
 from meanfield.endemic import endemic_state, stability
 from meanfield.final_size import final_size
 from meanfield.invasion import Invasion
@@ -55,7 +56,7 @@ class Analysis:
 
     @cached_property
     def final_size(self) -> dict[str, float] | None:
-        """Each patch's cases when the ODE's outbreak is over. The seeds are not among them."""
+        """Each patch's seeds and cases, when the ODE's outbreak is over."""
         cases = self._attempt("final size", lambda: final_size(self._invasion))
         return None if cases is None else dict(zip(self.scenario.patches, cases.tolist(), strict=True))
 
@@ -152,7 +153,7 @@ class Analysis:
         by_reason: dict[str, list[str]] = {}
         for quantity, reason in self._reasons.items():
             by_reason.setdefault(reason, []).append(quantity)
-        return self._invasion.notes + [f"No {', no '.join(names)}: {reason}." for reason, names in by_reason.items()]
+        return self._invasion.notes + [f"No {either(names)}: {reason}." for reason, names in by_reason.items()]
 
 
 def analyze(scenario: Source, *, scale: float = 1) -> Analysis:

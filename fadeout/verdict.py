@@ -18,8 +18,8 @@ def verdict(scenario: Scenario, ode: OdePath, tally: Tally, r0: float | None) ->
     judge = _Judge(scenario, ode, tally)
     if not scenario.infected:
         return f"No state is infected, so nothing can break out. {judge.survivors()}"
-    threshold = [] if r0 is None else [f"R0 is {r0:.{3 if abs(r0 - 1) > 0.01 else 6}g}."]
-    return " ".join([*threshold, *judge.take_off(), *judge.size(), *judge.peak(), *judge.loss(), *judge.reach()])
+    parts = judge.threshold(r0), judge.take_off(), judge.size(), judge.peak(), judge.loss(), judge.reach()
+    return " ".join(sentence for part in parts for sentence in part)
 
 
 class _Judge:
@@ -33,6 +33,13 @@ class _Judge:
     def survivors(self) -> str:
         mean, ode = self.tally.mean()[-1, -1, :-1].sum(), self.ode.path[-1, :, :-1].sum()
         return f"The runs end with {rounded(mean)} people on average, and the ODE with {rounded(ode)}."
+
+    def threshold(self, r0: float | None) -> Iterator[str]:
+        if r0 is not None:
+            when = " at the start" if len(self.scenario.process.timeline) > 1 else ""
+            is_beside_the_point = r0 < 1 and self.ode_cases >= self.scenario.major and not when
+            caveat = ", so the cases here come from a large start or from imports" if is_beside_the_point else ""
+            yield f"R0 is {r0:.{3 if abs(r0 - 1) > 0.01 else 6}g}{when}{caveat}."
 
     def take_off(self) -> Iterator[str]:
         runs, minors = len(self.outcomes), self.outcomes[~self.outcomes["major"]]

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
 
 
 def rounded(number: float | None, digits: int = 3) -> str:
@@ -25,6 +26,10 @@ def percent(share: float) -> str:
 def plural(count: float, noun: str) -> str:
     text = rounded(count)
     return f"{text} {noun}" if text == "1" else f"{text} {noun}{'es' if noun.endswith('ch') else 's'}"
+
+
+def either(names: Sequence[str]) -> str:
+    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def moment(time: float, unit: str) -> str:

@@ -11,8 +11,10 @@ from meanfield.settling import imbalance
 from meanfield.spectra import NoAnswer, factorised
 from meanfield.system import MeanField
 from patchmodel.arrays import Floats, Ints
+from patchmodel.process import Process
 
 _FIRST_PREVALENCE = 0.1
+_A_SPRINKLING = 1e-6
 _MOST_ITERATIONS = 300
 _MOST_ENTRIES = 3_000_000
 _MOST_CELLS_FOR_EIGENVALUES = 3000
@@ -31,39 +33,64 @@ def endemic_state(invasion: Invasion) -> Floats:
     The search takes implicit Euler steps of growing length, which end up as Newton's method. So it conserves
     what the ODE conserves, and finds the state even if oscillations around it grow.
     """
-    system, state = invasion.system, invasion.disease_free.copy()
+    system, process = invasion.system, invasion.process
+    healthy = invasion.disease_free
     if not invasion.is_replenished:
         raise NoAnswer("nothing replenishes the susceptibles, so every outbreak ends")
-    search = _Search(system, state)
-    for _ in range(_MOST_ITERATIONS):
-        search.step()
-        if state[search.infected].sum() < _VANISHED * search.people:
-            raise NoAnswer("the infection dies out, even from a tenth of the population")
-        if state.sum() > search.people / _VANISHED:
-            raise NoAnswer("the population grows without end")
-        if imbalance(system, state) < 1e-11:
-            return state
-    raise NoAnswer("the search found no steady state with infection")
+    try:
+        return _Search(system, healthy, _FIRST_PREVALENCE).finish()
+    except NoAnswer:
+        if not process.start[list(process.infected)].any():
+            raise
+    # Where the infection needs a critical mass, the user's own start may be the only one that has it.
+    return _Search(system, _evened(process).ravel(), _A_SPRINKLING).finish()
+
+
+def _evened(process: Process) -> Floats:
+    """The start with each patch's people spread evenly, so that the search finds the even state if there is one."""
+    space = process.layout.space
+    by_patch = process.start.reshape(len(process.start), -1, space.sites).sum(axis=2)
+    return np.repeat(by_patch, space.sites, axis=1) * space.share_of_patch[process.layout.group_place]
 
 
 class _Search:
-    def __init__(self, system: MeanField, state: Floats) -> None:
-        """`state` is changed in place."""
-        self.system, self.state = system, state
+    def __init__(self, system: MeanField, start: Floats, prevalence: float) -> None:
+        """It begins at `start`, with this share of each group made infected."""
         process, groups = system.process, system.shape[1]
+        self.system, self.state = system, start.copy()
         self.active = system.cells_of(system.active_rows)
         self.infected = np.intersect1d(system.cells_of(process.infected), self.active)
-        self.people = max(state.sum(), process.start.sum(), 1.0)
-        counts, group = state.reshape(system.shape), self.infected % groups
-        # Whatever is added to an infected cell is taken from the fullest cell of its group.
-        self.donors: Ints = (counts.argmax(axis=0) * groups + np.arange(groups))[group]
-        self.has_donor = state[self.donors] > 0
-        share = _FIRST_PREVALENCE / len(process.infected)
-        declared = process.declared.sum(axis=0)[group]  # for a model in which everyone counts as infected
-        seeds = share * (state[self.donors] if state.any() else np.maximum(declared, 1))
-        state[self.infected] += seeds
-        np.subtract.at(state, self.donors, seeds * self.has_donor)
+        self.people = max(start.sum(), process.start.sum(), 1.0)
         self.length = 0.1  # of the next step, in units of the fastest time scale
+
+        # Whatever is added to an infected cell is taken from the fullest uninfected cell of its group.
+        healthy, group = start.reshape(system.shape).copy(), self.infected % groups
+        healthy[list(process.infected)] = 0
+        self.donors: Ints = (healthy.argmax(axis=0) * groups + np.arange(groups))[group]
+        self.has_donor = healthy.flat[self.donors] > 0
+        crowd = healthy.flat[self.donors] if healthy.any() else np.maximum(process.declared.sum(axis=0)[group], 1)
+        seeds = crowd * prevalence / len(process.infected)
+        self.state[self.infected] += seeds
+        np.subtract.at(self.state, self.donors, seeds * self.has_donor)
+
+    def finish(self) -> Floats:
+        for _ in range(_MOST_ITERATIONS):
+            self.step()
+            if self.state[self.infected].sum() < _VANISHED * self.people:
+                raise NoAnswer("the infection dies out, both from the scenario's start and from a tenth of all people")
+            if self.state.sum() > self.people / _VANISHED:
+                raise NoAnswer("the population grows without end")
+            if imbalance(self.system, self.state) < 1e-11 and self._infection_holds():
+                return self.state
+        raise NoAnswer("the search found no steady state with infection")
+
+    def _infection_holds(self) -> bool:
+        """Just below the threshold, a last trace of infection fades too slowly to show beside the other cells."""
+        values = self.system.values_at_start(self.state)
+        change, turnover = (
+            cells[self.infected].sum() for cells in (self.system.derivative(values), self.system.turnover(values))
+        )
+        return bool(abs(change) < 1e-11 * turnover)
 
     def step(self) -> None:
         system, state, active = self.system, self.state, self.active

@@ -34,7 +34,7 @@ def final_size(invasion: Invasion) -> Floats:
         )
         # What another such time would add at today's pace, in any patch. A late wave shows in its own patch first.
         if budget and (incidence * horizon <= _REMAINDER * np.maximum(cases, 1)).all():
-            return cases
+            return cases + process.by_home(process.start)[:, list(process.infected)].sum(axis=1)
         if not budget or cases.sum() > 1e6 * (process.start.sum() + 1):
             break
         horizon *= 2

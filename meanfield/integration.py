@@ -1,18 +1,22 @@
 """Stepping the ODE: an explicit method, an implicit one where it is stiff, and a fresh start at each event."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.integrate import DOP853, OdeSolver, Radau
 
 from meanfield.cutoffs import NodeValues
 from meanfield.derivatives import Matrix
+from meanfield.roots import SOFTENING
 from meanfield.system import MeanField
 from patchmodel.arrays import Floats
 from patchmodel.faults import RateCheck, RateError
 
-_RELATIVE_TOLERANCE = {DOP853: 1e-10, Radau: 1e-9}
+_RELATIVE_TOLERANCE = 1e-10
+_IMPLICIT_TOLERANCE = 1e-7  # Radau estimates its error at order 3 but has order 5, so this too gives about 1e-10
 _ABSOLUTE_TOLERANCE = 1e-17  # people
 _ROUGH_TOLERANCE = 1e-10
 # The depth of a trough sets the date of the next epidemic. So once infected cells sink below `_TROUGH`
@@ -20,6 +24,7 @@ _ROUGH_TOLERANCE = 1e-10
 _TROUGH = 1e-8
 _TROUGH_TOLERANCE = 1e-250
 _STIFF_STEPS = 2000  # how many explicit steps at the limit of stability are worth avoiding
+_SOFTENING = 1e-10
 _INSTANT = 1e-9  # of the whole time
 _MOST_EVENTS = 1_000_000
 
@@ -42,11 +47,13 @@ class Integrator:
         self.state = state.ravel().copy()
         self.time = 0.0
         self._varies_until = 0.0 if frozen else float(system.process.times[-1])
-        self._slack = 100 if rough else 1
+        self._stiff_steps = _STIFF_STEPS // 20 if rough else _STIFF_STEPS
+        self._relative_tolerance = _RELATIVE_TOLERANCE * (100 if rough else 1)
         self._span = 0
         self._held = float(system.process.timeline.held[0])
         self._regime = system.regime(self.state, 0.0, self._held)
         self._is_stiff = False
+        self._flux_function = system.flux_function(self._held, self._given)
         self._events = self._explicit_steps = 0
         self._tolerance = np.full(system.cells, _ROUGH_TOLERANCE if rough else _ABSOLUTE_TOLERANCE)
         self._is_infected = np.isin(np.arange(system.cells), system.cells_of(system.process.infected))
@@ -54,6 +61,9 @@ class Integrator:
         self._may_tighten = not rough
         self._was_loosened = False
         self._last_undefined: tuple[Floats, float] | None = None
+        # At the very limit of stability, ripples from site to site spoil the values between steps.
+        is_lattice = system.process.has_lattice
+        self._longest_explicit_step = 2.2 / _fastest_rate(self._jacobian(self.state, 0)) if is_lattice else math.inf
 
     def steps(self, until: float) -> Iterator[Step]:
         """Go on to `until`, stopping at every edge of the timeline so that no pulse is stridden over."""
@@ -73,16 +83,31 @@ class Integrator:
     def event_rate(self, step: Step) -> float:
         """Events per unit time in the middle of the step just taken."""
         middle = (step.start + step.stop) / 2
-        return self.system.event_rate(self._values(step.state_at(middle), middle))
+        return self.system.event_rate(self._fluxes(step.state_at(middle), middle))
+
+    @property
+    def _given(self) -> NodeValues:
+        return self._regime.given | {SOFTENING: _SOFTENING if self._is_stiff else 0.0}
 
     def _values(self, state: Floats, time: float) -> NodeValues:
-        return self.system.values(state, min(time, self._varies_until), self._held, self._regime.given)
+        return self.system.values(state, min(time, self._varies_until), self._held, self._given)
+
+    def _fluxes(self, state: Floats, time: float) -> Floats:
+        return self._flux_function(state, min(time, self._varies_until))
 
     def _derivative(self, state: Floats, time: float) -> Floats:
-        derivative = self.system.derivative(self._values(np.maximum(state, 0), time))
-        if not np.isfinite(derivative.sum()) and np.isfinite(state).all():
+        derivative = self.system.net_effect(self._fluxes(np.maximum(state, 0), time))
+        if not math.isfinite(derivative.sum()) and np.isfinite(state).all():
             self._last_undefined = np.maximum(state, 0), time
         return derivative
+
+    def _smooth_derivative(self, state: Floats, time: float) -> Floats:
+        """Newton's iteration stalls on a corner. So the one at 0 is moved below the noise of an empty cell."""
+        if state.min() < 0:
+            derivative = self.system.net_effect(self._fluxes(np.maximum(state, -1000 * self._tolerance), time))
+            if math.isfinite(derivative.sum()):
+                return derivative
+        return self._derivative(state, time)
 
     def _jacobian(self, state: Floats, time: float) -> Matrix:
         jacobian = self.system.jacobian(self._values(np.maximum(state, 0), time))
@@ -95,13 +120,18 @@ class Integrator:
         if not np.isfinite(self._derivative(self.state, origin)).all():
             raise self._failure()
         method = Radau if self._is_stiff or self._regime.is_sliding else DOP853
-        options = {"jac": lambda time, state: self._jacobian(state, origin + time)} if method is Radau else {}
+        options: dict[str, Any] = {"max_step": self._longest_explicit_step}
+        if method is Radau:
+            options = {"jac": lambda time, state: self._jacobian(state, origin + time)}
+        derivative = self._smooth_derivative if method is Radau else self._derivative
         return method(
-            lambda time, state: self._derivative(state, origin + time),
+            lambda time, state: derivative(state, origin + time),
             0.0,
             self.state,
             stop - origin,
-            rtol=_RELATIVE_TOLERANCE[method] * self._slack,
+            rtol=max(
+                _IMPLICIT_TOLERANCE if self._is_stiff and not self._regime.is_sliding else 0, self._relative_tolerance
+            ),
             atol=self._tolerance,
             **options,
         )
@@ -109,6 +139,7 @@ class Integrator:
     def _leg(self, stop: float, until: float) -> Iterator[Step]:
         """Steps of one solver, up to `stop` or until something calls for another."""
         self._update_regime(until)
+        self._flux_function = self.system.flux_function(self._held, self._given)
         origin = self.time
         with np.errstate(all="ignore"):
             solver = self._solver(stop)
@@ -159,12 +190,12 @@ class Integrator:
 
     def _has_negative_rate(self, state: Floats, time: float) -> bool:
         """`1 - u / K` dips below 0 by the solver's own error. Only what survives a small shake counts."""
-        negative = self.system.fluxes(self._values(state, time)) < 0
+        negative = self._fluxes(state, time) < 0
         if self._regime.is_sliding or not negative.any():
             return False
         shake = 1e-7 * np.random.default_rng(0).uniform(0.5, 1.5, len(state))
         for sign in (-1, 1):
-            negative &= self.system.fluxes(self._values(state * (1 + sign * shake), time)) < 0
+            negative &= self._fluxes(state * (1 + sign * shake), time) < 0
         return bool(negative.any())
 
     def _tightens(self) -> bool:
@@ -180,10 +211,13 @@ class Integrator:
         if isinstance(solver, Radau):
             return False
         self._explicit_steps += 1
-        if self._explicit_steps % 100 or until - self.time < _STIFF_STEPS * solver.step_size:
+        steps_left = (until - self.time) / solver.step_size
+        if self._explicit_steps % 50 or steps_left < self._stiff_steps:
             return False
-        fastest = np.abs(self._jacobian(self.state, self.time).diagonal()).max()
-        self._is_stiff = bool(fastest * solver.step_size > 1.5)
+        jacobian = self._jacobian(self.state, self.time)
+        is_held_back = solver.step_size >= min(0.99 * self._longest_explicit_step, 1.5 / _fastest_rate(jacobian))
+        fill = jacobian.nnz / self.system.cells / 4  # factorising costs more, the denser the network
+        self._is_stiff = bool(is_held_back and steps_left > self._stiff_steps * fill)
         return self._is_stiff
 
     def _loosen_or_fail(self) -> None:
@@ -206,6 +240,10 @@ class Integrator:
             "flows",
             process.file,
         )
+
+
+def _fastest_rate(jacobian: Matrix) -> float:
+    return max(float(np.abs(jacobian.diagonal()).max()), 1e-300)
 
 
 def _first(happened: Callable[[float], bool], early: float, late: float) -> float:

@@ -12,6 +12,7 @@ from meanfield.settling import Fate, settle
 from meanfield.spectra import NoAnswer, factorised, leading_rate, perron_root
 from meanfield.system import MeanField
 from patchmodel.arrays import Bools, Floats, Ints
+from patchmodel.errors import listed
 from patchmodel.formulas.algebra import can_be_nonzero
 from patchmodel.process import Flow, Process
 
@@ -41,6 +42,11 @@ class Invasion:
         healthy = [flow for flow in process.flows if not {flow.source, flow.target} & set(process.infected)]
         settled = settle(MeanField(process, healthy), declared)
         if settled.fate is Fate.RESTS:
+            before, after = (
+                process.by_home(cells.reshape(declared.shape)).sum(axis=1) for cells in (declared, settled.state)
+            )
+            if emptied := [process.patches[patch] for patch in np.flatnonzero((before > 0) & (after == 0))]:
+                self.notes.append(f"Without disease, {listed(emptied)} will empty, and so adds nothing to thresholds.")
             return settled.state
         self.notes.append(
             f"Without disease the populations {_WHY_DECLARED[settled.fate]}, so thresholds are taken at the "
@@ -81,7 +87,7 @@ class Invasion:
             new_cases, leaving = (matrix[rows.ravel(), columns.ravel()].reshape(rows.shape) for matrix in self.matrices)
             regular = np.flatnonzero(np.linalg.cond(leaving) < 1e12)
             radii = np.abs(np.linalg.eigvals(np.linalg.solve(leaving[regular], new_cases[regular]))).max(axis=1)
-            for patch in np.flatnonzero(np.linalg.eigvals(leaving[regular]).real.min(axis=1) > 0):
+            for patch in np.flatnonzero(np.linalg.eigvals(leaving[regular]).real.min(axis=1) > 0).tolist():
                 numbers[regular[patch]] = float(radii[patch])
         for patch, own in enumerate(cells):
             if numbers[patch] is None:

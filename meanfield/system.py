@@ -1,6 +1,6 @@
 """The right-hand side of the ODE. On a lattice it is the PDE, by the method of lines."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -10,10 +10,13 @@ from scipy import sparse
 
 from meanfield.cutoffs import CutoffFinder, NodeValues, Regime
 from meanfield.derivatives import Differentiator, Matrix
+from meanfield.roots import softened
+from meanfield.tape import Tape, product_with
 from patchmodel.arrays import Floats, Ints, entry_rows, row_starts
 from patchmodel.formulas.algebra import apply, constant, divided_by, rewritten, sum_rows, take
 from patchmodel.formulas.evaluation import Evaluation
 from patchmodel.formulas.nodes import Apply, Count, Formula, Sum, in_order
+from patchmodel.formulas.operations import Values
 from patchmodel.process import NOWHERE, Flow, Move, Process
 
 _A_TRACE = 1e-8  # people
@@ -39,11 +42,15 @@ class MeanField:
         terms = [self._flow_term(flow) for flow in (process.flows if flows is None else flows)]
         terms += [term for move in process.moves for state in move.states for term in self._move_terms(move, state)]
         finder = CutoffFinder()
-        new = rewritten([term.flux for term in terms], finder)
+        new = rewritten([term.flux for term in terms], lambda node: softened(finder(node)))
         self.terms = [replace(term, flux=new[term.flux]) for term in terms]
         self.cutoffs = finder.found
         self._quotients = [new[quotient] for quotient in self._quotients]
         self._effects = Matrix(sparse.hstack([Matrix((self.cells, 0)), *(term.effect for term in terms)]))
+        self.net_effect = product_with(self._effects)
+        self._is_event = np.repeat(
+            np.array([not term.is_arrival for term in terms], dtype=bool), [term.effect.shape[1] for term in terms]
+        )
         self._stretches = [0, *accumulate(term.effect.shape[1] for term in terms)]
 
     @cached_property
@@ -71,16 +78,29 @@ class MeanField:
         return self.values(state, 0.0, held, self.regime(state, 0.0, held).given)
 
     def fluxes(self, values: NodeValues) -> Floats:
+        return self._joined([values[term.flux] for term in self.terms])
+
+    def flux_function(self, held: float, given: NodeValues) -> Callable[[Floats, float], Floats]:
+        """`fluxes` by state and time, made quick for as long as the steps and cut-offs hold."""
+        tape = Tape([term.flux for term in self.terms], held, given)
+
+        def fluxes(state: Floats, time: float) -> Floats:
+            quick = self._joined(tape(state.reshape(self.shape), time))
+            return self.fluxes(self.values(state, time, held, given)) if np.isnan(quick).any() else quick
+
+        return fluxes
+
+    def _joined(self, by_term: Sequence[Values]) -> Floats:
         fluxes = np.empty(self._stretches[-1])
-        for term, (first, stop) in zip(self.terms, pairwise(self._stretches), strict=True):
-            fluxes[first:stop] = values[term.flux]
+        for flux, (first, stop) in zip(by_term, pairwise(self._stretches), strict=True):
+            fluxes[first:stop] = flux
         return fluxes
 
     def derivative(self, values: NodeValues) -> Floats:
-        return np.asarray(self._effects @ self.fluxes(values))
+        return self.net_effect(self.fluxes(values))
 
-    def event_rate(self, values: NodeValues) -> float:
-        return sum(float(np.sum(values[term.flux])) for term in self.terms if not term.is_arrival)
+    def event_rate(self, fluxes: Floats) -> float:
+        return float(fluxes[self._is_event].sum())
 
     def turnover(self, values: NodeValues) -> Floats:
         """All that enters each cell plus all that leaves it: the scale on which its derivative is small."""

@@ -40,12 +40,14 @@ class Dispersion:
             raise NoAnswer("the PDE has no Jacobian there")
 
         position = np.tile(space.position.reshape(-1, sites), (len(rows), 1))
+        volume = np.tile(space.volume.reshape(-1, sites), (len(rows), 1))
         self._offsets = position - position[:, [middle]]  # [type, site]
         self.width = float((position[:, 1] - position[:, 0]).min())
 
         def felt_at(site: int, matrix: Matrix) -> Floats:
-            """[type, source type, source site]"""
-            return np.asarray(matrix[np.arange(types) * sites + site].toarray()).reshape(types, types, sites)
+            """[type, source type, source site], between densities."""
+            people = matrix[np.arange(types) * sites + site].toarray().reshape(types, types, sites)
+            return np.asarray(people * volume / volume[:, site, None, None])
 
         def coefficients(site: int) -> tuple[Floats, Floats]:
             spread = felt_at(site, hops) * (position - position[:, [site]]) ** 2 / 2

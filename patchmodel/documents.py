@@ -12,7 +12,7 @@ import networkx as nx
 import numpy as np
 
 from patchmodel.errors import ScenarioError, quoted
-from patchmodel.schema import FORMAT
+from patchmodel.schema import FORMAT, Document
 
 _DEEPEST = 20
 
@@ -73,11 +73,11 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 
 def apply_setting(document: dict[str, Any], name: str, value: Any) -> str | None:
-    """Set a parameter, or any key by its path. Gives back the name if it is a parameter that is new."""
+    """Set a parameter, or any key or section by its path. Gives back the name if it is a parameter that is new."""
     path = [part.strip().strip("\"'") for part in name.split(".")]
     if path == ["population"]:
         path = ["patches", "population"]
-    elif len(path) == 1 and name not in ("scale", "title"):
+    elif len(path) == 1 and (name not in Document.model_fields or name in _parameters(document)):
         path = ["parameters", name]
     section = document
     for depth, key in enumerate(path[:-1], start=1):
@@ -88,6 +88,11 @@ def apply_setting(document: dict[str, Any], name: str, value: Any) -> str | None
     is_new = key not in section
     section[key] = plain(value)
     return key if is_new and path[:-1] == ["parameters"] else None
+
+
+def _parameters(document: Mapping[str, Any]) -> Mapping[str, Any]:
+    parameters = document.get("parameters")
+    return parameters if isinstance(parameters, dict) else {}
 
 
 def as_json(document: Mapping[str, Any]) -> str:

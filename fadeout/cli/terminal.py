@@ -104,7 +104,7 @@ def show_analysis(scenario: "Scenario", analysis: "Analysis") -> None:
     findings = [
         ("R0", analysis.r0),
         (f"growth rate (per {unit})" if unit else "growth rate", analysis.growth_rate),
-        ("final size (cases)", analysis.final_size and sum(analysis.final_size.values())),
+        ("final size (ever infected)", sum(analysis.final_size.values()) if analysis.final_size else None),
         ("wave speed", analysis.wave_speed),
         ("growth rate at the endemic state", endemic.get("growth_rate")),
         (f"period at the endemic state ({unit})" if unit else "period at the endemic state", endemic.get("period")),

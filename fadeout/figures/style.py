@@ -27,7 +27,7 @@ _SETTINGS: Any = {
     "axes.titlesize": 11,
     "font.size": 10,
     "legend.frameon": False,
-    "text.parse_math": False,  # a title with two dollar signs is text
+    "text.parse_math": True,  # for the ticks of log axes; `label` keeps a user's text out of it
     "text.usetex": False,
 }
 
@@ -54,8 +54,9 @@ def save_figure(figure: Figure, target: Path | io.BytesIO) -> None:
 
 
 def label(text: str, longest: int) -> str:
-    text = printable(text)
-    return text if len(text) <= longest else text[: longest - 1] + "…"
+    """A user's text, cut to length, with dollar signs that stay dollar signs."""
+    shown = text if len(text) <= longest else text[: longest - 1] + "…"
+    return printable(shown).replace("$", r"\$")
 
 
 def time_label(unit: str) -> str:

@@ -14,7 +14,7 @@ COMMUTE = {"kind": "commute", "leave": 0.1, "return": 0.4}
 
 
 def reason(analysis, quantity):
-    return next(note for note in analysis.notes if f"no {quantity}".lower() in note.lower())
+    return next(note for note in analysis.notes if note.startswith("No ") and quantity in note.split(":")[0])
 
 
 def test_r0_is_taken_at_the_steady_state_that_the_population_reaches():
@@ -81,6 +81,11 @@ def test_the_final_size_follows_steps_in_time():
     assert fadeout.analyze(stopped).final_size == pytest.approx({"A": 10 + fadeout.solve(stopped).cases})
 
 
+def test_a_reservoir_infects_everyone_in_the_end():
+    final_size = fadeout.analyze(fadeout.load("air-travel", spillover=[0, 20])).final_size
+    assert final_size == pytest.approx({"source": 1e9, "neighbour": 1e8})
+
+
 def test_the_endemic_state_with_births_has_the_textbook_period():
     analysis = fadeout.analyze(sir(2.6, flows=VITAL))
     assert analysis.endemic["counts"]["A"] == pytest.approx({"S": 100, "I": 900 / 26, "R": 900 * 25 / 26})
@@ -118,11 +123,24 @@ def test_an_unstable_endemic_state_is_found_too():
     assert (endemic["stable"], endemic["growth_rate"]) == (False, pytest.approx(0.175))
 
 
+def test_an_endemic_state_that_needs_a_critical_mass_is_found_from_the_start():
+    flows = {"S -> I": "5 * S * (I / N) ** 4", "I -> S": "0.4096 * I"}
+    analysis = fadeout.analyze(scenario(flows, "SI", initial={"I": 900}))
+    assert analysis.r0 == 0
+    prevalence = brentq(lambda share: 5 * (1 - share) * share**3 - 0.4096, 0.75, 1)
+    assert analysis.endemic["counts"]["A"]["I"] == pytest.approx(1000 * prevalence)
+
+
 def test_below_the_threshold_there_is_a_final_size_and_no_endemic_state():
     analysis = fadeout.analyze(sir(0.13, flows=VITAL, population=1e9))
     assert analysis.final_size == pytest.approx({"A": 20}, rel=1e-5)
     assert analysis.endemic is None
     assert "dies out" in reason(analysis, "endemic state")
+
+
+@pytest.mark.parametrize(("beta", "exists"), [(0.26 * (1 - 1e-6), False), (0.26 * (1 + 1e-6), True)])
+def test_the_endemic_state_begins_at_the_threshold(beta, exists):
+    assert (fadeout.analyze(sir(beta, flows=VITAL)).endemic is not None) == exists
 
 
 def test_a_root_of_the_infected_has_no_r0():

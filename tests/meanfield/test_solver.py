@@ -1,6 +1,7 @@
 """The solver against closed forms, where solving is hard."""
 
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -66,6 +67,13 @@ def test_a_count_that_empties_in_finite_time_stays_at_zero():
     table = solved(scenario({"I -> R": "2 * sqrt(I)"}, every=1, initial={"I": 25}))
     assert table.I.tolist() == pytest.approx([25, 16, 9, 4, 1] + [0] * 6, abs=1e-6)
     assert table.I.min() >= 0
+
+
+def test_a_root_of_an_emptying_count_does_not_stall_the_solver():
+    process = fadeout.load("two-regions-general", p=0.5, saturation=0, **{"lattice.sites": 4}).process
+    integrator = Integrator(MeanField(process), process.start)
+    assert sum(1 for _ in islice(integrator.steps(40), 3000)) < 3000
+    assert integrator.state[-8:].sum() == pytest.approx(10_000 - process.start[1].sum())
 
 
 def test_a_rate_that_touches_zero_is_not_taken_for_a_negative_one():

@@ -115,6 +115,7 @@ def test_settings_reach_parameters_and_any_other_key():
     changed = fadeout.load("commuter", kappa=2, population=[1, 20, 3], **{"initial.I": {"B": 4}, "time.end": 20})
     assert changed.process.start[:2, :3].tolist() == [[1, 16, 3], [0, 4, 0]]
     assert changed.times.tolist() == [0, 10, 20]
+    assert fadeout.load("commuter", mobility={}).process.moves == ()
     assert changed.to_dict()["parameters"]["kappa"] == 2
     assert "cannot set 'bta', which is no parameter; did you mean 'beta'?" in refusal("commuter", bta=1)
 

@@ -70,7 +70,7 @@ def ever_infected(p12: float, p21: float) -> Floats:
     """[city], with the seeds."""
     analysis = fadeout.analyze(fadeout.load("residence-time", p12=p12, p21=p21))
     assert analysis.final_size is not None, analysis.notes
-    return SEEDS + np.array([analysis.final_size["high"], analysis.final_size["low"]])
+    return np.array([analysis.final_size["high"], analysis.final_size["low"]])
 
 
 def final_sizes(study: Study) -> Iterator[Claim]:

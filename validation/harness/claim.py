@@ -18,8 +18,9 @@ class Claim:
     ) -> "Claim":
         margin = f"{100 * relative:.2g}%" if relative >= 1e-3 else f"{relative:.0e} (relative)"
         passed = measured is not None and abs(measured - expected) <= absolute + relative * abs(expected)
-        wanted = f"{expected:.7g} ± {margin if not absolute else f'{absolute + relative * abs(expected):.2g}'}"
-        return cls(text, wanted, _shown(measured, 7), bool(passed))
+        digits = 10 if 0 < absolute + relative * abs(expected) < 1e-6 * abs(expected) else 7
+        wanted = f"{expected:.{digits}g} ± {margin if not absolute else f'{absolute + relative * abs(expected):.2g}'}"
+        return cls(text, wanted, _shown(measured, digits), bool(passed))
 
     @classmethod
     def below(cls, text: str, limit: float, measured: float | None) -> "Claim":
