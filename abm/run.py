@@ -1,5 +1,6 @@
 """What every engine takes and gives: a random stream and a start in, one `Run` out."""
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,9 +20,9 @@ class Run:
     events: int
 
 
-def stream(seed: int, number: int) -> np.random.SeedSequence:
-    """The randomness of one run, which depends on the seed and the run's number alone."""
-    return np.random.SeedSequence(seed, spawn_key=(number,))
+def stream(seed: int, number: int) -> bytes:
+    """The 32 bytes from which a run takes all its randomness. They depend on the seed and its number alone."""
+    return hashlib.sha256(b"%x run %x" % (seed, number)).digest()
 
 
 class Start:
@@ -49,12 +50,11 @@ class Start:
         origin = marks[row_starts(self._patches, self._patch_count)[self._patches]]
         return marks[:-1] - origin, marks[1:] - origin
 
-    def draw(self, randomness: np.random.SeedSequence) -> Floats:
+    def draw(self, randomness: bytes) -> Floats:
         """Counts as [row, group]. They come from a stream of their own, and leave the events' untouched."""
         counts = self._whole.copy()
         if len(self._cells):
-            own = np.random.SeedSequence(randomness.entropy, spawn_key=(*randomness.spawn_key, 0))
-            comb = np.random.default_rng(own).random(self._patch_count)[self._patches]
+            comb = np.random.default_rng(np.frombuffer(randomness, "<u4")).random(self._patch_count)[self._patches]
             begin, end = self._stretches
             counts.flat[self._cells] += np.floor(end + comb) - np.floor(begin + comb)
         return counts

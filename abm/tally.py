@@ -8,6 +8,7 @@ from patchmodel.process import Process
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _QUANTILE_BYTES = 256 * 2**20
+_BLOCK_BYTES = 2**18
 
 OUTCOME = np.dtype(
     [
@@ -21,12 +22,9 @@ OUTCOME = np.dtype(
 )
 
 
-def with_total(path: Floats | Ints) -> Floats:
-    """[time, patch, row], with the sum over the patches as one more patch."""
-    extended = np.empty((path.shape[0], path.shape[1] + 1, path.shape[2]))
-    extended[:, :-1] = path
-    np.einsum("tpr->tr", extended[:, :-1], out=extended[:, -1])
-    return extended
+def with_total(counts: Floats | Ints) -> Floats:
+    """[…, patch, row], with the sum over the patches as one more patch."""
+    return np.concatenate([counts, np.einsum("...pr->...r", counts)[..., None, :]], axis=-2, dtype=float)
 
 
 class Tally:
@@ -45,29 +43,39 @@ class Tally:
         self._sum, self._squares, self._major_sum = np.zeros((3, *shape))
         self._profile_sum = np.zeros((len(process.times), *process.by_place(process.start).shape))
         self._majors = 0
+        self._block: list[Run] = []
+        self._block_size = max(1, _BLOCK_BYTES // (self._sum.nbytes + self._profile_sum.nbytes))
 
     def add(self, run: Run) -> None:
-        path = with_total(run.path)
-        cases = path[-1, -1, -1]
+        """Runs are counted a block at a time, whose size depends on the scenario alone."""
+        self._block.append(run)
+        if len(self._block) == self._block_size or self.count + len(self._block) == len(self.outcomes):
+            self._count(self._block)
+            self._block = []
+
+    def _count(self, runs: list[Run]) -> None:
+        paths = with_total(np.array([run.path for run in runs]))
+        cases = paths[:, -1, -1, -1]
         is_major = cases >= self._major
-        self.outcomes[self.count] = cases, run.peak, run.peak_time, run.extinct_at, is_major, run.events
-        if self.count < self._keep:
-            self.kept.append(run.path)
-        if self.count < len(self.sample):
-            self.sample[self.count] = path
-        if run.profile.size:
-            self._profile_sum += run.profile
-            if self.count == 0 or (is_major and not self._majors):
-                self.shown_profile = self.count, run.profile
-        path -= self.sample[0]
-        self._sum += path
-        if is_major:
-            self._majors += 1
-            self._major_sum += path
-            self.spared += run.path[-1, :, -1] == 0
-        path *= path
-        self._squares += path
-        self.count += 1
+        self.outcomes[self.count : self.count + len(runs)] = [
+            (size, run.peak, run.peak_time, run.extinct_at, major, run.events)
+            for run, size, major in zip(runs, cases.tolist(), is_major.tolist(), strict=True)
+        ]
+        self.kept += [run.path for run in runs[: self._keep - len(self.kept)]]
+        room = self.sample[self.count : self.count + len(runs)]
+        room[:] = paths[: len(room)]
+        self.spared += (paths[is_major, -1, :-1, -1] == 0).sum(axis=0)
+        if self._profile_sum.size:
+            self._profile_sum += np.sum([run.profile for run in runs], axis=0)
+            if self.count == 0 or (is_major.any() and not self._majors):
+                self.shown_profile = self.count + int(is_major.argmax()), runs[is_major.argmax()].profile
+
+        paths -= self.sample[0]
+        self._sum += paths.sum(axis=0)
+        self._major_sum += paths[is_major].sum(axis=0)
+        self._squares += np.einsum("n...,n...->...", paths, paths)
+        self._majors += int(is_major.sum())
+        self.count += len(runs)
 
     @property
     def quantile_runs(self) -> int:

@@ -54,6 +54,14 @@ def build_c_loop(folder: Path) -> Path:
     return folder / "loop"
 
 
+def _brief(rate: float) -> str:
+    return f"{rate / 1e6:.1f} M" if rate >= 1e6 else f"{rate / 1e3:.0f} k"
+
+
+def _range(rates: list[float]) -> str:
+    return f"{_brief(min(rates))} – {_brief(max(rates))}"
+
+
 def main() -> None:
     loop_rates: list[float] = []
     rates: dict[Case, list[float]] = {case: [] for case in CASES}
@@ -65,16 +73,19 @@ def main() -> None:
                 rates[case].append(case.events_per_second(seed))
 
     loop = statistics.median(loop_rates)
-    table = Table("engine", "example", "scale", "events/s", "of the C loop", "target", "met", box=box.SIMPLE_HEAD)
-    table.add_row("C loop", "sir", "1", f"{loop:,.0f}")
+    table = Table(
+        "engine", "example", "scale", "events/s", "range", "of the C loop", "target", "met", box=box.SIMPLE_HEAD
+    )
+    table.add_row("C loop", "sir", "1", _brief(loop), _range(loop_rates))
     missed = False
     for case in CASES:
         rate, verdict = statistics.median(rates[case]), ["", ""]
         if case.target:
             is_met = rate / loop >= case.target / _REFERENCE_LOOP
             verdict, missed = [f"{case.target / _REFERENCE_LOOP:.2%}", "yes" if is_met else "NO"], missed or not is_met
-        table.add_row(case.engine, case.example, f"{case.scale:g}", f"{rate:,.0f}", f"{rate / loop:.2%}", *verdict)
-    Console().print(table, f"Medians of {_ROUNDS} rounds.")
+        row = case.engine, case.example, f"{case.scale:g}", _brief(rate), _range(rates[case]), f"{rate / loop:.2%}"
+        table.add_row(*row, *verdict)
+    Console(width=100).print(table, f"Medians of {_ROUNDS} rounds.")
     sys.exit(missed)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from patchmodel.errors import ScenarioError, located, quoted
 from patchmodel.expressions.tree import PerTriple, Rank
-from patchmodel.formulas.algebra import apply, constant, take
+from patchmodel.formulas.algebra import constant
 from patchmodel.lowering import Lowering
 from patchmodel.names import Names, Quantity, check_name
 from patchmodel.process import Flow, Pool
@@ -49,16 +49,13 @@ class Disease:
         with located(transition.rate.key):
             if source is not None and expression.contains(PerTriple):
                 pool = Pool.of_single_groups(lowering.in_party(source), layout.party_group)
-                density, unit = (
-                    lowering.on_parties(expression, source),
-                    take(lowering.unit, layout.party_place),
-                )
+                rate = lowering.convert("multiply", lowering.on_parties(expression, source), layout.party_place)
             else:
                 at_home = Pool.of_single_groups(constant(1), np.arange(layout.space.place_count))
                 pool = at_home if source is None else lowering.present(source)
-                density, unit = lowering.on_places(expression), lowering.unit
+                rate = lowering.convert("multiply", lowering.on_places(expression))
         is_case = transition.target in self.infected and source not in self.infected
-        return Flow(transition.rate.key, source, transition.target, is_case, apply("multiply", density, unit), pool)
+        return Flow(transition.rate.key, source, transition.target, is_case, rate, pool)
 
 
 def read_states(section: DiseaseSection) -> tuple[str, ...]:

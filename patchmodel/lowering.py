@@ -26,7 +26,6 @@ class Lowering:
         self.space = layout.space
         self.state_count = state_count
         self.scale = scale
-        self.unit = constant(scale * self.space.volume)  # the people behind a density of 1, by place
         self._supports = Supports()
         self._by_place = np.argsort(layout.party_place, kind="stable")
         self._place_starts = row_starts(layout.party_place, self.space.place_count)
@@ -35,6 +34,12 @@ class Lowering:
         self.present = cache(self._present)
         self.on_places = cache(self._on_places)
         self._in_patch = cache(self._head_count)
+
+    def convert(self, operation: str, formula: Formula, places: Ints | slice = slice(None)) -> Formula:
+        """Divide people, or multiply densities, by the people behind a density of 1 in each of the places."""
+        if self.scale == 1 and self.space.position is None:  # dividing by 1 would cost a fifth of an event
+            return formula
+        return apply(operation, formula, constant(self.scale * self.space.volume[places]))
 
     def _count(self, row: int | None) -> Formula:
         return Count(tuple(range(self.state_count)) if row is None else (row,), self.layout.group_count)
@@ -69,7 +74,7 @@ class Lowering:
             case tree.Position():
                 return constant(self.space.position)
             case tree.People(state):
-                return apply("divide", self.present(state).total, self.unit)
+                return self.convert("divide", self.present(state).total)
             case tree.Cases():
                 home = self.layout.group_home
                 by_home = take(self.count(self.state_count), np.argsort(home, kind="stable"))
@@ -156,13 +161,12 @@ class Lowering:
         other = self._by_place[entry]
         home = layout.group_home[layout.party_group]
         index = (home[party], home[other], layout.party_place[party] // self.space.sites)
-        unit = take(self.unit, layout.party_place)
 
         @cache
         def lower(node: Expression, in_operand: bool = False) -> Formula:
             match node:
                 case tree.People(state) if state == source or (in_operand and state is not None):
-                    return apply("divide", self.in_party(state), unit)
+                    return self.convert("divide", self.in_party(state), layout.party_place)
                 case tree.Mix(weights, operand) if weights.rank == Rank.TRIPLE:
                     term = apply("multiply", on_triples(weights), take(lower(operand, True), other))
                     return sum_rows(term, row_starts(party, layout.party_count))

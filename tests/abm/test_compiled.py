@@ -4,12 +4,17 @@ import os
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
+from scipy import stats
 
 import fadeout
 from abm.channels import Channels
+from abm.engines.exact.randomness import WAITS_PER_BLOCK, draw_waits, logarithm, uniform
 from abm.engines.exact.source import RateProgram
 from abm.engines.exact.tables import Placement
+from abm.run import stream
 from tests.support import scenario
 
 COMPILE = """
@@ -26,7 +31,7 @@ def source_of(loaded):
 
 def test_values_sizes_and_scale_are_no_part_of_the_code():
     changed = fadeout.load("ring", beta="1 / 3", gamma=0, scale=7, **{"patches.count": 30, "time.end": 3})
-    assert source_of(changed) == source_of(fadeout.load("ring"))
+    assert source_of(changed) == source_of(fadeout.load("ring", scale=2))
 
 
 def test_a_users_text_is_no_part_of_the_code():
@@ -65,3 +70,28 @@ def test_every_operation_means_the_same_in_each_engine_and_in_the_ode(engine, ra
     births = scenario({"-> R": f"60 * ({rate})"}, names="AB", population=[4, 30], end=4)
     last = fadeout.simulate(births, 5, seed=1, engine=engine).statistics.query("time == 4 and state == 'R'")
     assert (abs(last["mean"] - last.ode) < 4 * (last.ode / 5) ** 0.5).all()
+
+
+def test_the_logarithm_is_right_to_the_last_digits():
+    points = np.concatenate(
+        [np.random.default_rng(0).random(2000), 1 - 2.0 ** -np.arange(1, 54), 2.0 ** -np.arange(54)]
+    )
+    compiled = numba.njit(lambda x: logarithm(x))
+    assert [compiled(point) for point in points] == pytest.approx(np.log(points), rel=1e-15, abs=0)
+
+
+def test_waits_are_exponential_and_independent_of_the_uniform_numbers():
+    @numba.njit
+    def draws(state, waits, marks):
+        for block in waits:
+            draw_waits(state, block)
+        for position in range(len(marks)):
+            marks[position] = uniform(state)
+
+    waits, marks = np.empty((400, WAITS_PER_BLOCK)), np.empty(400 * WAITS_PER_BLOCK)
+    draws(np.frombuffer(stream(1, 0), np.uint64).copy(), waits, marks)
+    waits = waits.ravel()
+    assert min(stats.kstest(waits, "expon").pvalue, stats.kstest(marks, "uniform").pvalue) > 1e-3
+    pairs = (waits, marks), (waits[1:], waits[:-1]), (marks[1:], marks[:-1])
+    assert min(stats.spearmanr(*pair).pvalue for pair in pairs) > 1e-3
+    assert len(np.unique(waits)) == len(waits)

@@ -70,10 +70,10 @@ def test_a_count_that_empties_in_finite_time_stays_at_zero():
 
 
 def test_a_root_of_an_emptying_count_does_not_stall_the_solver():
-    process = fadeout.load("two-regions-general", p=0.5, saturation=0, **{"lattice.sites": 4}).process
+    process = fadeout.load("two-regions-general", p=0.5, saturation=0, **{"lattice.sites": 6}).process
     integrator = Integrator(MeanField(process), process.start)
     assert sum(1 for _ in islice(integrator.steps(40), 3000)) < 3000
-    assert integrator.state[-8:].sum() == pytest.approx(10_000 - process.start[1].sum())
+    assert integrator.state[-12:].sum() == pytest.approx(10_000 - process.start[1].sum())
 
 
 def test_a_rate_that_touches_zero_is_not_taken_for_a_negative_one():

@@ -10,7 +10,7 @@ import numpy as np
 
 from abm.channels import Channels
 from abm.run import Start
-from patchmodel.formulas.nodes import Constant, Formula
+from patchmodel.formulas.nodes import Apply, Constant, Count, Formula, Sum, Take
 from patchmodel.network import patch_graph
 from patchmodel.process import Landing
 
@@ -26,8 +26,8 @@ class Blueprint:
         self._outdated_terms = [channels.outdated_terms(total) for total in channels.sums]
         self._outdated_rates = [channels.outdated([(each.rate, each.size)], each.size) for each in channels.all]
         self.chores = cache(self._chores)
+        self.is_finite = cache(self._is_finite)
         self._lists: dict[int, tuple[np.ndarray, list[Any]]] = {}
-        self._ones: dict[Formula, bool] = {}
         self._signals: dict[Formula, list[tuple[float, float]]] = {}
         self._gates: dict[tuple[Landing, int], list[float]] = {}
 
@@ -40,10 +40,16 @@ class Blueprint:
             self._lists[id(array)] = (array, array.tolist())  # holding the array keeps its id its own
         return self._lists[id(array)][1]
 
-    def is_one(self, node: Formula) -> bool:
-        if node not in self._ones:
-            self._ones[node] = isinstance(node, Constant) and bool(np.all(node.value == 1))
-        return self._ones[node]
+    def _is_finite(self, node: Formula) -> bool:
+        """Whether no counts can make it infinite or undefined, so that it needs no care for zeros."""
+        match node:
+            case Constant(value):
+                return bool(np.isfinite(value).all())
+            case Apply("divide", (dividend, Constant(value))):
+                return self.is_finite(dividend) and bool(np.all(np.abs(value) > 0))
+            case Apply("add" | "subtract" | "multiply") | Count() | Take() | Sum():
+                return all(map(self.is_finite, node.children))
+        return False
 
     def signal(self, node: Formula) -> list[tuple[float, float]]:
         """Its bounds in each span."""

@@ -1,6 +1,5 @@
 """Who is in which state and group."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 from abm.engines.agents.person import Person
@@ -11,7 +10,7 @@ class Crowds:
 
     def __init__(self, states: int, groups: int) -> None:
         self.counts = [[0.0] * groups for _ in range(states + 1)]  # [row][group], as in `Process`
-        self._members: list[dict[int, list[Person]]] = [defaultdict(list) for _ in range(states)]
+        self._members: list[list[list[Person]]] = [[[] for _ in range(groups)] for _ in range(states)]
 
     def add(self, person: Person) -> None:
         crowd = self._members[person.state_number][person.group]
@@ -23,7 +22,8 @@ class Crowds:
         crowd = self._members[person.state_number][person.group]
         last = crowd.pop()
         if last is not person:
-            crowd[person.seat], last.seat = last, person.seat
+            last.seat = person.seat
+            crowd[last.seat] = last
         self.counts[person.state_number][person.group] -= 1.0
 
     def pick(self, state: int, group: int, uniform: float) -> Person | None:
@@ -32,4 +32,4 @@ class Crowds:
 
     def in_group(self, group: int) -> Iterator[Person]:
         for by_group in self._members:
-            yield from by_group.get(group, ())
+            yield from by_group[group]

@@ -1,7 +1,9 @@
 """The `mesa` engine: builds a model for each run and steps it to the end."""
 
+import gc
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,18 @@ from abm.engines.agents.model import Epidemic, refuse_crowd
 from abm.engines.base import Engine
 from abm.run import Run, stream
 from patchmodel.process import Process
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python would search a growing population for garbage again and again, at a third of a run's cost."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class MesaEngine(Engine):
@@ -28,7 +42,11 @@ class MesaEngine(Engine):
 
     def runs(self, seed: int, numbers: range) -> Iterator[Run]:
         for number in numbers:
-            yield self._run(Epidemic(self._blueprint, stream(seed, number)))
+            with _collector_paused():
+                model = Epidemic(self._blueprint, stream(seed, number))
+                run = self._run(model)
+                vars(model).clear()  # model and people point at each other; this frees them without a search
+            yield run
 
     def stop(self) -> None:
         self._stopped = True

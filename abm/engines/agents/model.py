@@ -9,14 +9,12 @@ Where a rate differs between people, or drifts in time, its clock runs at an upp
 with the chance true rate / bound. This *thinning* is exact.
 """
 
-import gc
 import math
 from collections.abc import Iterator
 
 import mesa
 import numpy as np
 
-from abm.channels import Channel
 from abm.engines.agents.blueprint import Blueprint
 from abm.engines.agents.crowds import Crowds
 from abm.engines.agents.person import Person
@@ -30,9 +28,9 @@ MOST_AGENTS = 5_000_000  # about 3 GB
 
 
 class Epidemic(mesa.Model):
-    def __init__(self, blueprint: Blueprint, rng: np.random.SeedSequence) -> None:
-        # Given a SeedSequence, Mesa seeds `self.random` with 31 bits only, and large ensembles would repeat runs.
-        super().__init__(rng=int.from_bytes(rng.generate_state(4).astype("<u4").tobytes(), "little"))
+    def __init__(self, blueprint: Blueprint, randomness: bytes) -> None:
+        # Given anything but an int, Mesa seeds `self.random` with 31 bits only, and large ensembles would repeat runs.
+        super().__init__(rng=int.from_bytes(randomness, "little"))
         self.process = process = blueprint.process
         self.graph = blueprint.graph
         self.now = 0.0
@@ -41,24 +39,29 @@ class Epidemic(mesa.Model):
         self._blueprint = blueprint
         self._is_infected = [state in process.infected for state in range(len(process.states))]
         self._edges = blueprint.listed(process.timeline.edges)
-        self._entries = [
-            (blueprint.listed(each.choice.origins), blueprint.listed(each.choice.targets))
-            for each in blueprint.channels.all
+        self._channels = [
+            (channel, occasion, blueprint.listed(channel.choice.origins), blueprint.listed(channel.choice.targets))
+            for channel, occasion in zip(blueprint.channels.all, blueprint.channels.first_occasion, strict=True)
         ]
         self._crowds = Crowds(len(process.states), process.layout.group_count)
         self._ever_lived = self._alive = 0
         self._is_ordinary = True  # nobody has been given rates of their own
-        self._populate(blueprint.start.draw(rng))
+        self._populate(blueprint.start.draw(randomness))
         self.peak, self.peak_time = self.infected, 0.0
-        self.extinct_at = math.nan if self.infected else 0.0
+        self._last_infected_at = 0.0
         self._rates = Rates(blueprint, self._crowds.counts)
         self._span = self._outputs = 0
-        self._wind_clock()
+        self._wound_at, self._hazard, self._total = 0.0, self.random.expovariate(1), self._rates.total
 
     @property
     def counts(self) -> Floats:
         """[row, group], as in `Process`."""
         return np.array(self._crowds.counts)
+
+    @property
+    def extinct_at(self) -> float:
+        """When the last infected person went, or nan while there is one."""
+        return math.nan if self.infected else self._last_infected_at
 
     def people_in(self, patch: str) -> Iterator[Person]:
         """Those who are now in a node of the graph."""
@@ -75,28 +78,23 @@ class Epidemic(mesa.Model):
         self._advance_to(float(times[self._outputs]))
 
     def _advance_to(self, until: float) -> None:
-        while True:
-            if not self._total < math.inf:
-                raise self._fault()
-            due = self._wound_at + self._hazard / self._total if self._total else math.inf
-            edge = self._edges[self._span + 1]
-            if due < edge and due <= until:
-                self.now = due
-                self._ring()
-                self._wind_clock()
-            elif edge <= until and self._span + 2 < len(self._edges):
-                self.now = edge
-                self._span += 1
-                self._rates.enter_span(self._span)
-                self._adjust_clock()
-            else:
-                self.now = until
-                return
+        while (edge := self._edges[self._span + 1]) <= until and self._span + 2 < len(self._edges):
+            self._ring_until(edge)
+            self._span += 1
+            self._rates.enter_span(self._span)
+            self._adjust_clock()
+        self._ring_until(until)
 
-    def _wind_clock(self) -> None:
-        """The next event is due when the total rate, integrated from now, has used up `_hazard`."""
-        self._hazard = -math.log(1.0 - self.random.random())
-        self._wound_at, self._total = self.now, self._rates.total
+    def _ring_until(self, stop: float) -> None:
+        """An event is due when the total rate, integrated since the clock was wound, has used up `_hazard`."""
+        rates, uniform = self._rates, self.random.random
+        while 0.0 < self._total < math.inf and (due := self._wound_at + self._hazard / self._total) < stop:
+            self.now = self._wound_at = due
+            self._ring()
+            self._hazard, self._total = -math.log(1.0 - uniform()), rates.total
+        if not self._total < math.inf:
+            raise self._fault()
+        self.now = stop
 
     def _adjust_clock(self) -> None:
         """Carry the wait over a change of rates. No number is drawn, so that paired runs stay paired."""
@@ -112,11 +110,12 @@ class Epidemic(mesa.Model):
         if candidate is None:
             return
         number, entry = candidate
-        channel, (origins, targets) = self._rates.channels[number], self._entries[number]
+        channel, occasion, origins, targets = self._channels[number]
         origin = target = origins[entry]
         if channel.source is None:
             assert channel.target is not None
             self._bring_forth(channel.target, origin)
+            self._leave_no_trace()
         elif (person := self._crowds.pick(channel.source, origin, self.random.random())) is None:
             raise self._fault()
         elif channel.trip is None:
@@ -128,8 +127,11 @@ class Epidemic(mesa.Model):
             self._relocate(person, channel.source, target)
         else:
             return
-        self._take_note(channel, origin)
-        occasion = self._blueprint.channels.first_occasion[number]
+        self.events += 1
+        if channel.is_case:
+            self._crowds.counts[-1][origin] += 1.0
+        if self.infected > self.peak:
+            self.peak, self.peak_time = self.infected, self.now
         self._rates.refresh(occasion + origin)
         if target != origin and target != NOWHERE:
             self._rates.refresh(occasion + target)
@@ -141,20 +143,17 @@ class Epidemic(mesa.Model):
 
     def _populate(self, counts: Floats) -> None:
         refuse_crowd(counts.sum(), self.process.file)
-        was_collecting = gc.isenabled()
-        gc.disable()  # or it would search the growing population for garbage again and again
-        try:
-            for state, group in np.argwhere(counts).tolist():
-                for _ in range(int(counts[state, group])):
-                    self._bring_forth(state, group)
-        finally:
-            if was_collecting:
-                gc.enable()
+        for state, group in np.argwhere(counts).tolist():
+            for _ in range(int(counts[state, group])):
+                self._bring_forth(state, group)
+        self._leave_no_trace()
+
+    def _leave_no_trace(self) -> None:
+        """Mesa 3.3 numbers agents in a table on their class, which would keep every model alive for good."""
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _bring_forth(self, state: int, group: int) -> None:
         person = Person(self, state, group)
-        # Mesa 3.3 numbers agents in a table on the class, which would keep every model alive for good.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self._ever_lived += 1
         person.unique_id = self._ever_lived
         self._crowds.add(person)
@@ -166,7 +165,9 @@ class Epidemic(mesa.Model):
     def _relocate(self, person: Person, state: int | None, group: int) -> None:
         """Put someone in a new state or group. With no state or no group, they leave the model."""
         self._crowds.remove(person)
-        self.infected -= self._is_infected[person.state_number]
+        if self._is_infected[person.state_number]:
+            self.infected -= 1
+            self._last_infected_at = self.now
         if state is None or group == NOWHERE:
             self._alive -= 1
             person.remove()
@@ -174,17 +175,6 @@ class Epidemic(mesa.Model):
             person.state_number, person.group = state, group
             self._crowds.add(person)
             self.infected += self._is_infected[state]
-
-    def _take_note(self, channel: Channel, group: int) -> None:
-        self.events += 1
-        if channel.is_case:
-            self._crowds.counts[-1][group] += 1
-        if self.infected > self.peak:
-            self.peak, self.peak_time = self.infected, self.now
-        if self.infected:
-            self.extinct_at = math.nan
-        elif math.isnan(self.extinct_at):
-            self.extinct_at = self.now
 
     def usual_rate(self, person: Person, trip: Trip) -> float:
         """The scenario's rate of this kind of trip, now, for anyone in the person's state and group."""

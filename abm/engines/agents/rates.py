@@ -1,57 +1,65 @@
 """The rate of everything that can happen next, kept up to date, and the draw of what does."""
 
 import math
+from collections.abc import Callable
 
 from abm.engines.agents.blueprint import Blueprint
-from abm.engines.agents.readings import Readings
-from abm.engines.agents.sums import SumTree, draw
+from abm.engines.agents.readings import Reading, Readings
+from abm.engines.agents.sums import Path, SumTree, draw
 from patchmodel.process import Trip
+
+# What one occasion calls for: terms of sums to refresh, and units with the channels to work out again.
+_TermJob = tuple[Callable[[int], None], int]
+_UnitJob = tuple[int, list[tuple[int, Reading]], list[float], Path]
 
 
 class Rates:
     def __init__(self, blueprint: Blueprint, counts: list[list[float]]) -> None:
         self._blueprint = blueprint
         self.channels = channels = blueprint.channels.all
-        self.readings = Readings(blueprint, counts)
-        self._sums = list(self.readings.sums.values())
-        self._ceilings = [self.readings.ceiling(channel.rate) for channel in channels]
-        self._truths = [self.readings.value(each.rate) if each.is_thinned else None for each in channels]
-        self._starts = [blueprint.listed(channel.choice.starts) for channel in channels]
-        self._weights = [
-            self.readings.sums[weights][0] if (weights := channel.choice.weights) and not weights.smooth else None
+        self.readings = readings = Readings(blueprint, counts)
+        self.headroom = [1.0] * len(channels)  # a bound on the personal factors on each channel's rate
+        self.total = 0.0  # nan or infinite if any rate is negative or not finite
+        self._tree = SumTree(blueprint.channels.units, len(channels))
+        self._ceilings = [readings.ceiling(channel.rate) for channel in channels]
+        self._choices = [
+            (
+                readings.value(channel.rate) if channel.is_thinned else None,
+                blueprint.listed(channel.choice.starts),
+                readings.sums[weights][0] if (weights := channel.choice.weights) and not weights.smooth else None,
+            )
             for channel in channels
         ]
-        self._rates = [[0.0] * len(channels) for _ in range(blueprint.channels.units)]
-        self._tree = SumTree(blueprint.channels.units)
-        self.headroom = [1.0] * len(channels)  # the largest personal factor on each channel's rate
-        self.total = 0.0  # nan or infinite if any rate is negative or not finite
-        self._chores = blueprint.chores
+        self._jobs: dict[int, tuple[list[_TermJob], list[_UnitJob]]] = {}
         self.refresh(blueprint.channels.at_start)
 
     def refresh(self, occasion: int) -> None:
         """Work out again what the occasion has outdated, and nothing else."""
-        sums, units = self._chores(occasion)
-        for number, entries in sums:
-            for side in self._sums[number]:
-                for entry in entries:
-                    side.refresh(entry)
-        ceilings, headroom = self._ceilings, self.headroom
-        for unit, channels in units:
-            rates = self._rates[unit]
-            for channel in channels:
-                rate = ceilings[channel](unit)
-                rates[channel] = rate * headroom[channel] if rate >= 0.0 else math.nan
-            self.total = self._tree.set(unit, sum(rates))
+        terms, units = self._jobs.get(occasion) or self._plan(occasion)
+        for refresh_term, entry in terms:
+            refresh_term(entry)
+        for unit, ceilings, rates, path in units:
+            for channel, ceiling in ceilings:
+                rate = ceiling(unit)
+                rates[channel] = rate if rate >= 0.0 else math.nan
+            total = sum(rates)
+            for node, child in path:
+                node[child] = total
+                total = sum(node)
+            self.total = total
 
     def enter_span(self, span: int) -> None:
         self.readings.span = span
         self.refresh(self._blueprint.channels.at_new_span)
 
     def make_room(self, trip: Trip, factor: float) -> None:
-        numbers = [number for number, channel in enumerate(self.channels) if channel.trip is trip]
-        if any(factor > self.headroom[number] for number in numbers):
-            for number in numbers:
+        """Let the bound on a kind of trip cover someone who makes it `factor` times as often."""
+        for number, channel in enumerate(self.channels):
+            if channel.trip is trip and factor > self.headroom[number]:
                 self.headroom[number] = 2 * factor  # twice, so that a rising series of factors seldom comes here
+                self._ceilings[number] = _scaled(self.readings.ceiling(channel.rate), self.headroom[number])
+                self._jobs.clear()
+        if not self._jobs:
             self.refresh(self._blueprint.channels.at_start)
 
     def draw(self, uniform: float, time: float) -> tuple[int, int] | None:
@@ -59,24 +67,40 @@ class Rates:
 
         Raises ArithmeticError if the true rate is negative or undefined.
         """
-        unit, mark = self._tree.draw(uniform * self.total)
-        rates = self._rates[unit]
-        number, mark = draw(rates, 0, len(rates), mark)
-        rate = rates[number]
-        if truth := self._truths[number]:
+        position, mark = self._tree.draw(uniform * self.total)
+        unit, number = divmod(position, len(self.channels))
+        true_rate, starts, stored = self._choices[number]
+        rate = self._tree.rows[unit][number]
+        if true_rate:
             self.readings.time = time
-            rate = truth(unit) * self.headroom[number]
+            rate = true_rate(unit) * self.headroom[number]
             if not rate >= 0:
                 raise ArithmeticError
             if mark >= rate:
                 return None
-        starts = self._starts[number]
         first, stop = starts[unit], starts[unit + 1]
         if stop - first == 1:
             return number, first
-        if stored := self._weights[number]:
-            return number, draw(stored.terms, first, stop, mark / rate * stored.totals[unit])[0]
+        if stored:
+            return number, first + draw(stored.terms[first:stop], mark / rate * stored.totals[unit])
         weights = self.channels[number].choice.weights
         assert weights  # they are smooth, so only their bounds are stored
         terms = list(map(self.readings.value(weights.term), range(first, stop)))
-        return number, first + draw(terms, 0, len(terms), mark / rate * sum(terms))[0]
+        return number, first + draw(terms, mark / rate * sum(terms))
+
+    def _plan(self, occasion: int) -> tuple[list[_TermJob], list[_UnitJob]]:
+        outdated_terms, outdated_rates = self._blueprint.chores(occasion)
+        sums, tree = list(self.readings.sums.values()), self._tree
+        terms: list[_TermJob] = [
+            (side.refresh, entry) for number, entries in outdated_terms for side in sums[number] for entry in entries
+        ]
+        units = [
+            (unit, [(channel, self._ceilings[channel]) for channel in channels], tree.rows[unit], tree.paths[unit])
+            for unit, channels in outdated_rates
+        ]
+        self._jobs[occasion] = terms, units
+        return terms, units
+
+
+def _scaled(reading: Reading, factor: float) -> Reading:
+    return lambda unit: factor * reading(unit)

@@ -19,12 +19,22 @@ Reading = Callable[[int], float]
 Bounds = Callable[[int], Interval]
 
 _FUSED_DEPTH = 10
-# Zero is strong, as in `patchmodel.formulas.operations`.
 _ARITHMETIC = {
     "add": "({a} + {b})",
     "subtract": "({a} - {b})",
+    # Zero is strong, as in `patchmodel.formulas.operations`.
     "multiply": "(a{n} * b{n} if (a{n} := {a}) and (b{n} := {b}) else 0.0)",
     "divide": "((a{n} / b{n} if (b{n} := {b}) else a{n} * inf) if (a{n} := {a}) else 0.0)",
+}
+_PLAIN_ARITHMETIC = _ARITHMETIC | {"multiply": "({a} * {b})", "divide": "({a} / {b})"}
+# These take their extremes at the corners, which is much quicker to see without NumPy.
+_MONOTONE: dict[str, Callable[[float, float], float]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "min": min,
+    "max": max,
 }
 _QUICK: dict[str, Callable[..., float]] = {
     "remainder": operator.mod,
@@ -104,11 +114,11 @@ class Readings:
                     return f"{fused.name(self.sums[node][0].totals)}[{item}]"
                 case Take(operand, index):
                     return self._text(operand, f"{fused.name(listed(index))}[{item}]", at_held, fused, depth + 1)
-                case Apply("multiply" | "divide", (operand, factor)) if self.blueprint.is_one(factor):
-                    return self._text(operand, item, at_held, fused, depth + 1)
                 case Apply(operation, arguments) if operation in _ARITHMETIC:
                     a, b = (self._text(argument, item, at_held, fused, depth + 1) for argument in arguments)
-                    return _ARITHMETIC[operation].format(a=a, b=b, n=depth)
+                    return (_PLAIN_ARITHMETIC if self.blueprint.is_finite(node) else _ARITHMETIC)[operation].format(
+                        a=a, b=b, n=depth
+                    )
         return f"{fused.name(self.value(node, at_held))}({item})"
 
     def _sides(self, node: Formula) -> list[Reading]:
@@ -123,8 +133,6 @@ class Readings:
             by_span = self.blueprint.signal(node)
             return lambda _: by_span[self.span]
         match node:
-            case Apply("multiply" | "divide", (operand, factor)) if self.blueprint.is_one(factor):
-                return self._bounds(operand)
             case Apply(operation, arguments):
                 return _bounded(operation, [self._bounds(argument) for argument in arguments])
             case Take(operand, index):
@@ -172,16 +180,16 @@ def _applied(operation: str, arguments: list[Reading]) -> Reading:
 
 
 def _bounded(operation: str, arguments: list[Bounds]) -> Bounds:
+    first, last, monotone = arguments[0], arguments[-1], _MONOTONE.get(operation)
+
     def bounds(item: int) -> Interval:
-        intervals = [argument(item) for argument in arguments]
+        intervals = [first(item), last(item)] if len(arguments) == 2 else [first(item)]
         (a_low, a_high), (b_low, b_high) = intervals[0], intervals[-1]
         if operation == "checked":
             return max(a_low, 0.0), a_high if a_high >= 0 else math.nan
-        if a_low >= 0 and b_low >= 0 and a_high + b_high < math.inf:  # the usual case, without NumPy's overhead
-            if operation == "multiply":
-                return a_low * b_low, a_high * b_high
-            if operation == "divide" and b_low > 0:
-                return a_low / b_high, a_high / b_low
+        if monotone and math.isfinite(a_low + a_high + b_low + b_high) and (b_low > 0 or operation != "divide"):
+            corners = monotone(a_low, b_low), monotone(a_low, b_high), monotone(a_high, b_low), monotone(a_high, b_high)
+            return min(corners), max(corners)
         with np.errstate(all="ignore"):
             low, high = BOUNDS[operation](*intervals)
         return float(low), float(high)

@@ -1,49 +1,63 @@
 """Totals that stay up to date as their terms change, and draws in proportion to those terms.
 
-A draw takes a mark that is uniform below the total, and gives back what is left of it, so that one random
+A draw takes a mark that is uniform below the total. The tree gives back what is left of it, so that one random
 number serves for unit, channel and entry. None picks a weight of 0, whatever the rounding.
 """
 
 from collections.abc import Callable, Sequence
 
 _CANCELLATION = 2.0**-16
+_FAN_OUT = 6  # Python sums a short list far quicker than it climbs the levels of a binary tree
+
+Path = list[tuple[list[float], int]]  # each node above a row, and which of its children leads to that row
 
 
 class SumTree:
-    """Nodes are recomputed from their children, so rates of 1e9 and 1e-6 can share a tree without drift."""
+    """Rows of weights. Nodes are summed afresh, so rates of 1e9 and 1e-6 can share a tree without drift.
 
-    def __init__(self, size: int) -> None:
-        self._leaves = 1 << (size - 1).bit_length()
-        self.nodes = [0.0] * (2 * self._leaves)  # the total is node 1; node n has the children 2n and 2n + 1
+    Whoever changes a row stores its sum in the first node of its path, that node's sum in the next, and so on.
+    """
 
-    def set(self, item: int, weight: float) -> float:
-        """Gives the new total."""
-        nodes, node = self.nodes, self._leaves + item
-        nodes[node] = weight
-        while node > 1:
-            weight += nodes[node ^ 1]
-            node //= 2
-            nodes[node] = weight
-        return weight
+    def __init__(self, rows: int, columns: int) -> None:
+        self.rows = [[0.0] * columns for _ in range(rows)]
+        self.paths: list[Path] = [[] for _ in range(rows)]
+        self._levels = [(self.rows, columns)]  # from the top: the nodes, and the most children that one has
+        stride = 1
+        while stride < rows:
+            children = len(self._levels[0][0])
+            level = [[0.0] * min(_FAN_OUT, children - first) for first in range(0, children, _FAN_OUT)]
+            for row, path in enumerate(self.paths):
+                node, child = divmod(row // stride, _FAN_OUT)
+                path.append((level[node], child))
+            self._levels.insert(0, (level, _FAN_OUT))
+            stride *= _FAN_OUT
 
     def draw(self, mark: float) -> tuple[int, float]:
-        nodes, node, leaves = self.nodes, 1, self._leaves
-        while node < leaves:
-            node += node
-            if mark >= (left := nodes[node]) and nodes[node + 1]:
-                mark -= left
-                node += 1
-        return node - leaves, mark
+        """row · columns + column, and what is left of the mark."""
+        position = 0
+        for level, width in self._levels:
+            node = level[position]
+            position *= width
+            for weight in node:
+                if mark < weight:
+                    break
+                mark -= weight
+                position += 1
+            else:
+                position, mark = position - len(node) + _last_positive(node), 0.0
+        return position, mark
 
 
-def draw(weights: Sequence[float], first: int, stop: int, mark: float) -> tuple[int, float]:
-    entry = first
-    while entry < stop:
-        if mark < (weight := weights[entry]):
-            return entry, mark
-        mark -= weight
-        entry += 1
-    return next((entry for entry in reversed(range(first, stop)) if weights[entry]), first), 0.0
+def draw(weights: Sequence[float], mark: float) -> int:
+    for entry, weight in enumerate(weights):
+        if (mark := mark - weight) < 0:
+            return entry
+    return _last_positive(weights)
+
+
+def _last_positive(weights: Sequence[float]) -> int:
+    """Where a mark belongs that rounding has carried past the end."""
+    return max((entry for entry, weight in enumerate(weights) if weight), default=0)
 
 
 class RunningSums:

@@ -16,6 +16,7 @@ UPDATE = types.void(types.int64, types.int64, _REALS, _WHOLES)  # occasion, span
 RATE_NOW = types.float64(
     types.int64, types.int64, types.float64, types.int64, _REALS, _WHOLES
 )  # channel, unit, time, span
+DRAW_WAITS = types.void(types.CPointer(types.uint64), types.CPointer(types.float64))
 
 
 def _caller(signature: Any) -> Any:
@@ -40,3 +41,4 @@ def _caller(signature: Any) -> Any:
 
 call_update = _caller(UPDATE)
 call_rate_now = _caller(RATE_NOW)
+call_draw_waits = _caller(DRAW_WAITS)  # inlined, its vector constants would be reloaded at every event

@@ -1,14 +1,14 @@
 """The `exact` engine: ties the generated rates to the event loop."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from typing import Any
 
 import numpy as np
 
 from abm.engines.base import Engine
 from abm.engines.exact import loop
 from abm.engines.exact.cache import compiled
+from abm.engines.exact.randomness import STATE_WORDS, WAITS_PER_BLOCK
 from abm.engines.exact.source import RateProgram
 from abm.engines.exact.tables import Placement, Workspace, flatten
 from abm.run import Run, Start, stream
@@ -18,12 +18,17 @@ from patchmodel.process import Process
 
 # The loop goes through the same cache as the rates, which needs it to be defined in a generated module.
 _LOOP = """\
-from numba import njit
+from numba import cfunc, njit
 
-from abm.engines.exact import loop
+from abm.engines.exact import calls, loop, randomness
 from abm.engines.exact.primitives import OPTIONS, inlined
 
 body = inlined(loop.simulate)
+
+
+@cfunc(calls.DRAW_WAITS, cache=CACHE, **OPTIONS)
+def draw_waits(state, waits):
+    randomness.draw_waits(state, waits)
 
 
 @njit(loop.SIGNATURE, nogil=True, cache=CACHE, **OPTIONS)
@@ -43,7 +48,7 @@ class ExactEngine(Engine):
         self._program = program = RateProgram(channels, placement)
         self._tables = flatten(channels, placement)
         self._rates = compiled(program.text)
-        self._simulate: Callable[..., Any] = compiled(_LOOP).simulate
+        self._loop = compiled(_LOOP)
         self._start = Start(process)
         self._stop = np.zeros(1, dtype=np.int64)
 
@@ -57,9 +62,9 @@ class ExactEngine(Engine):
             randomness = stream(seed, number)
             scratch.fill(0)
             work.counts[:] = self._start.draw(randomness)
-            work.random[:] = randomness.generate_state(4, np.uint64)
+            work.random[:] = np.frombuffer(randomness, "<u8")
             path, profile = np.zeros(path_shape, np.int64), np.zeros(profile_shape, np.int64)
-            status, time, span, *outcome = self._simulate(self._tables, work, path, profile, self._stop)
+            status, time, span, *outcome = self._loop.simulate(self._tables, work, path, profile, self._stop)
             if status == loop.STOPPED:
                 raise CancelledError
             if status == loop.FAULTY:
@@ -79,9 +84,11 @@ class ExactEngine(Engine):
             weights=program.weights.within(scratch),
             totals=program.totals.within(scratch),
             cumulative=program.cumulative.within(scratch),
-            random=np.empty(4, np.uint64),
+            random=np.empty(STATE_WORDS, np.uint64),
+            waits=np.empty(WAITS_PER_BLOCK),
             reals=reals,
             wholes=wholes,
             update=self._rates.update.address,
             rate_now=self._rates.rate_now.address if hasattr(self._rates, "rate_now") else 0,
+            draw_waits=self._loop.draw_waits.address,
         )

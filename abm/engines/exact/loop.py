@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numba import from_dtype, types
 
-from abm.engines.exact.calls import call_rate_now, call_update
-from abm.engines.exact.primitives import inlined
-from abm.engines.exact.randomness import exponential, uniform
+from abm.engines.exact.calls import call_draw_waits, call_rate_now, call_update
+from abm.engines.exact.primitives import Buffer, inlined, natural, rarely
+from abm.engines.exact.randomness import WAITS_PER_BLOCK, uniform
 from abm.engines.exact.sampling import descend, mend_above, mend_all, scan, search
 from abm.engines.exact.tables import CHANNEL, ChannelRecords, Counts, Indices, RandomState, Tables, Workspace
 from patchmodel.arrays import Floats, Ints
@@ -35,8 +35,18 @@ SIGNATURE = (_TABLES, _WORKSPACE, types.int64[:, :, ::1], types.int64[:, :, ::1]
 
 
 @inlined
+def address(array: Buffer) -> int:
+    return int(np.int64(array.ctypes.data))
+
+
+@inlined
+def refill_waits(work: Workspace) -> None:
+    call_draw_waits(work.draw_waits, (address(work.random), address(work.waits)))
+
+
+@inlined
 def refresh(tables: Tables, work: Workspace, occasion: int, span: int) -> None:
-    call_update(work.update, (occasion, span, np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data)))
+    call_update(work.update, (occasion, span, address(work.reals), address(work.wholes)))
     if len(work.tree) == 2:
         return
     first, stop = np.int64(tables.outdated_starts[occasion]), np.int64(tables.outdated_starts[occasion + 1])
@@ -85,11 +95,10 @@ def draw_event(tables: Tables, work: Workspace, time: float, span: int) -> tuple
     unit, mark = descend(work.tree, uniform(work.random) * work.tree[1])
     first = unit * len(tables.channels)
     slot, mark = scan(work.rates, first, first + len(tables.channels), mark)
-    number, rate = slot - first, work.rates[slot]
+    number, rate = natural(slot - first), work.rates[natural(slot)]
     channel = tables.channels[number]
     if channel.is_thinned:
-        reals, wholes = np.int64(work.reals.ctypes.data), np.int64(work.wholes.ctypes.data)
-        rate = call_rate_now(work.rate_now, (number, unit, time, span, reals, wholes))
+        rate = call_rate_now(work.rate_now, (number, unit, time, span, address(work.reals), address(work.wholes)))
         if not rate >= 0:
             return _FAULT, unit, unit
         if mark >= rate:
@@ -97,7 +106,7 @@ def draw_event(tables: Tables, work: Workspace, time: float, span: int) -> tuple
     origin = target = unit
     if not channel.is_direct:
         origin, target = draw_groups(tables, work, number, unit, mark / rate)
-    if channel.source > NOWHERE and work.counts[channel.source, origin] < 1:
+    if channel.source > NOWHERE and work.counts[channel.source, natural(origin)] < 1:
         return _FAULT, unit, unit
     return number, origin, target
 
@@ -105,15 +114,16 @@ def draw_event(tables: Tables, work: Workspace, time: float, span: int) -> tuple
 @inlined
 def fire(tables: Tables, work: Workspace, number: int, origin: int, target: int, span: int) -> int:
     """Carry the event out, and give the change in the number infected."""
-    channel = tables.channels[number]
-    infected = 0
-    if channel.source > NOWHERE:
-        work.counts[channel.source, origin] -= 1
-        infected -= tables.is_infected[channel.source]
-    if channel.target > NOWHERE and target > NOWHERE:
-        work.counts[channel.target, target] += 1
-        infected += tables.is_infected[channel.target]
-    work.counts[len(tables.is_infected), origin] += channel.is_case
+    channel, origin = tables.channels[natural(number)], natural(origin)
+    old_state, new_state, infected = channel.source, channel.target, 0
+    if old_state > NOWHERE:
+        work.counts[old_state, origin] -= 1
+        infected -= tables.is_infected[old_state]
+    if new_state > NOWHERE and target > NOWHERE:
+        work.counts[new_state, target] += 1
+        infected += tables.is_infected[new_state]
+    if channel.is_case:
+        work.counts[len(tables.is_infected), origin] += 1
     refresh(tables, work, channel.first_occasion + origin, span)
     if target != origin and target > NOWHERE:
         refresh(tables, work, channel.first_occasion + target, span)
@@ -148,39 +158,51 @@ def simulate(
     infected = peak = count_infected(tables, work)
     time = peak_time = extinct_at = 0.0
     span = output = events = 0
-    status = FINISHED
+    status = FAULTY  # unless the loop says otherwise
     enter_span(tables, work, span)
-    hazard, total = exponential(work.random), work.tree[1]
-    while True:
-        if stop[0] or not total < np.inf:
-            status = STOPPED if stop[0] else FAULTY
-            break
-        due, edge = time + hazard / total, tables.span_edges[span + 1]
-        while output < len(path) and tables.output_times[output] < min(due, edge):
-            record(tables, work, path, profile, output)
-            output += 1
-        if due < edge:
-            time = due
-            number, origin, target = draw_event(tables, work, time, span)
-            if number == _FAULT:
-                status = FAULTY
+    refill_waits(work)
+    hazard, waits_used, total = work.waits[0], 1, work.tree[1]
+    edge = tables.span_edges[1]
+    pause = 0.0  # the next output or the end of the span, whichever comes first
+    while total < np.inf:
+        due = time + hazard / total
+        if rarely(not due < pause):
+            while output < len(path) and tables.output_times[output] < min(due, edge):
+                record(tables, work, path, profile, output)
+                output += 1
+            if due < edge:
+                pause = min(tables.output_times[output], edge)
+            elif span + 2 < len(tables.span_edges):
+                span += 1
+                enter_span(tables, work, span)
+                if work.tree[1] != total:  # else leave all as it is, so that an idle step changes no digit
+                    hazard = max(hazard - total * (edge - time), 1e-300)
+                    time, total = edge, work.tree[1]
+                edge = tables.span_edges[span + 1]
+                continue
+            else:
+                record(tables, work, path, profile, output)
+                status = FINISHED
                 break
-            if number != _REJECTED:
-                change = fire(tables, work, number, origin, target, span)
-                infected += change
-                events += 1
-                if infected > peak:
-                    peak, peak_time = infected, time
-                if infected == 0 and change:
-                    extinct_at = time
-            hazard, total = exponential(work.random), work.tree[1]
-        elif span + 2 < len(tables.span_edges):
-            span += 1
-            enter_span(tables, work, span)
-            if work.tree[1] != total:  # else leave all as it is, so that an idle step changes no digit
-                hazard = max(hazard - total * (edge - time), 0.0) + 1e-300
-                time, total = edge, work.tree[1]
-        else:
-            record(tables, work, path, profile, output)
+
+        time = due
+        number, origin, target = draw_event(tables, work, time, span)
+        if number >= 0:
+            change = fire(tables, work, number, origin, target, span)
+            infected += change
+            events += 1
+            if rarely(infected > peak):
+                peak, peak_time = infected, time
+            if rarely(infected == 0) and change:
+                extinct_at = time
+        elif number == _FAULT:
             break
+
+        if rarely(waits_used == WAITS_PER_BLOCK):
+            if stop[0]:
+                status = STOPPED
+                break
+            refill_waits(work)
+            waits_used = 0
+        hazard, waits_used, total = work.waits[natural(waits_used)], waits_used + 1, work.tree[1]
     return status, time, span, peak, peak_time, extinct_at if infected == 0 else np.nan, events

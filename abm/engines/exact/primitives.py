@@ -33,6 +33,12 @@ def rarely(_: Any, condition: Any) -> Any:
 
 
 @inlined
+def natural(index: Any) -> Any:
+    """An index that is known not to be negative, which spares numba's test for counting from the end."""
+    return np.int64(np.uint32(index))
+
+
+@inlined
 def multiply(a: float, b: float) -> float:
     product = a * b
     if rarely(product != product) and (a == 0 or b == 0):
@@ -42,12 +48,9 @@ def multiply(a: float, b: float) -> float:
 
 @inlined
 def divide(a: float, b: float) -> float:
-    if b == 1:  # the usual scale, and a slow instruction spared
-        return a
-    quotient = a / b
-    if rarely(quotient != quotient) and a == 0:
+    if rarely(not abs(b) > 0) and a == 0:
         return 0.0
-    return quotient
+    return a / b
 
 
 @inlined

@@ -1,22 +1,71 @@
-"""xoshiro256+ (Blackman and Vigna), whose state is four 64-bit words."""
+"""Random numbers by SplitMix64 (Steele, Lea and Flood), with a key of the run's own mixed in.
+
+Each number follows from its position alone, so the waits between events are made a block at a time in
+vector registers. A call to the C library's logarithm for each would be a fifth of an event's cost.
+"""
 
 import math
+from typing import Any
 
-from numba import int64, uint64
+from numba import int64, types, uint64
+from numba.extending import intrinsic
 
 from abm.engines.exact.primitives import Buffer, inlined
+
+# The state: a counter and a key for the uniform numbers, then the same for the waits.
+STATE_WORDS = 4
+WAITS_PER_BLOCK = 256
+
+_STRIDE = 0x9E3779B97F4A7C15
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_LN_2 = math.log(2)
+
+
+def _reinterpreter(source: Any, target: Any) -> Any:
+    @intrinsic
+    def reinterpret(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return reinterpret
+
+
+_bits_of, _float_of = _reinterpreter(types.float64, types.int64), _reinterpreter(types.int64, types.float64)
+
+
+@inlined
+def _scrambled(counter: Any, key: Any) -> float:
+    """Evenly one of the 2^52 midpoints in (0, 1), so never 0 and never 1."""
+    bits = ((counter ^ (counter >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)) ^ key
+    bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
+    fraction = int64((bits ^ (bits >> uint64(31))) >> uint64(12))
+    return _float_of(fraction | _bits_of(1.0)) - (1 - 2.0**-53)
+
+
+@inlined
+def logarithm(x: float) -> float:
+    """To within a few units of the last place, for a normal x above 0. It has no branch and no call."""
+    exponent = (_bits_of(x) - _SQRT_HALF_BITS) >> 52
+    near_one = _float_of(_bits_of(x) - (exponent << 52))
+    ratio = (near_one - 1) / (near_one + 1)  # below 0.172, and ln(near_one) = 2 · atanh(ratio)
+    square, series = ratio * ratio, 0.0
+    for odd in range(19, 0, -2):
+        series = series * square + 1 / odd
+    return exponent * _LN_2 + 2 * ratio * series
 
 
 @inlined
 def uniform(state: Buffer) -> float:
-    """Evenly from the 2^52 midpoints in (0, 1), so never 0 and never 1."""
-    a, b, c, d = state[0], state[1], state[2], state[3]
-    state[0], state[1] = a ^ d ^ b, b ^ c ^ a
-    state[2] = c ^ a ^ (b << uint64(17))
-    state[3] = ((d ^ b) << uint64(45)) | ((d ^ b) >> uint64(19))
-    return (int64((a + d) >> uint64(12)) + 0.5) * 2.0**-52
+    state[0] += uint64(_STRIDE)
+    return _scrambled(state[0], state[1])
 
 
 @inlined
-def exponential(state: Buffer) -> float:
-    return -math.log(uniform(state))
+def draw_waits(state: Buffer, waits: Buffer) -> None:
+    """Fill the block with exponential numbers of mean 1."""
+    counter, key = state[2], state[3]
+    for position in range(WAITS_PER_BLOCK):
+        waits[position] = -logarithm(_scrambled(counter + uint64(position) * uint64(_STRIDE), key))
+    state[2] = counter + uint64(WAITS_PER_BLOCK) * uint64(_STRIDE)

@@ -7,12 +7,12 @@ A sum tree has its root at 1, the children of node n at 2n and 2n + 1, and the w
 Nodes are recomputed from their children, so rates of 1e9 and 1e-6 can share a tree without drift.
 """
 
-from abm.engines.exact.primitives import Buffer, inlined
+from abm.engines.exact.primitives import Buffer, inlined, natural
 
 
 @inlined
 def mend_above(tree: Buffer, leaf: int) -> None:
-    node = len(tree) // 2 + leaf
+    node = natural(len(tree) // 2 + leaf)
     total = tree[node]
     while node > 1:
         total += tree[node ^ 1]
@@ -30,19 +30,20 @@ def mend_all(tree: Buffer) -> None:
 def descend(tree: Buffer, mark: float) -> tuple[int, float]:
     node, leaves = 1, len(tree) // 2
     while node < leaves:
-        left = tree[2 * node]
-        goes_right = (mark >= left) & (tree[2 * node + 1] > 0)
+        left = tree[natural(2 * node)]
+        goes_right = (mark >= left) & (tree[natural(2 * node + 1)] > 0)
         mark -= left * goes_right
         node = 2 * node + goes_right
-    return node - leaves, mark
+    return natural(node - leaves), mark
 
 
 @inlined
 def scan(weights: Buffer, first: int, stop: int, mark: float) -> tuple[int, float]:
     for entry in range(first, stop):
-        if mark < weights[entry]:
+        weight = weights[natural(entry)]
+        if mark < weight:
             return entry, mark
-        mark -= weights[entry]
+        mark -= weight
     entry = stop - 1
     while entry > first and weights[entry] == 0:
         entry -= 1

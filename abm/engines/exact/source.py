@@ -1,7 +1,7 @@
 """The source of a scenario's rates.
 
 It holds only our own templates and numbers that count arrays: no text of the user's, and no value. So
-scenarios that differ in their parameters, sizes or scale share one compiled module.
+scenarios that differ in their parameters or sizes share one compiled module, and so do all scales but 1.
 """
 
 from collections.abc import Iterable, Iterator

@@ -61,10 +61,12 @@ class Workspace(NamedTuple):
     totals: Floats  # [row]
     cumulative: Floats  # [entry]
     random: RandomState
+    waits: Floats
     reals: Ints
     wholes: Ints
     update: int  # the address of the generated `update`
     rate_now: int
+    draw_waits: int
 
 
 class Placement:
