@@ -45,7 +45,7 @@ class MesaEngine(Engine):
             with _collector_paused():
                 model = Epidemic(self._blueprint, stream(seed, number))
                 run = self._run(model)
-                vars(model).clear()  # model and people point at each other; this frees them without a search
+                model.__dict__.clear()  # model and people point at each other; this frees them without a search
             yield run
 
     def stop(self) -> None:
