@@ -12,17 +12,11 @@ from meanfield.cutoffs import NodeValues
 from meanfield.derivatives import Matrix
 from meanfield.roots import SOFTENING
 from meanfield.system import MeanField
+from meanfield.tolerances import Tolerances
 from patchmodel.arrays import Floats
 from patchmodel.faults import RateCheck, RateError
 
-_RELATIVE_TOLERANCE = 1e-10
-_IMPLICIT_TOLERANCE = 1e-7  # Radau estimates its error at order 3 but has order 5, so this too gives about 1e-10
-_ABSOLUTE_TOLERANCE = 1e-17  # people
-_ROUGH_TOLERANCE = 1e-10
-# The depth of a trough sets the date of the next epidemic. So once infected cells sink below `_TROUGH`
-# people, only their relative error counts. Cells still at 0 cannot be held to that: all their digits are new.
-_TROUGH = 1e-8
-_TROUGH_TOLERANCE = 1e-250
+_IMPLICIT_TOLERANCE = 1e-7  # Radau estimates its error at order 3 but has order 5, so this gives about 1e-10
 _STIFF_STEPS = 2000  # how many explicit steps at the limit of stability are worth avoiding
 _SOFTENING = 1e-10
 _INSTANT = 1e-9  # of the whole time
@@ -33,13 +27,17 @@ _MOST_EVENTS = 1_000_000
 class Step:
     start: float
     stop: float
-    state_at: Callable[[float], Floats]
+    curve: Callable[[float], Floats]  # on the solver's own clock
+    origin: float
+
+    def state_at(self, time: float) -> Floats:
+        return np.maximum(self.curve(time - self.origin), 0)
 
 
 class Integrator:
     """With `frozen`, the rates stay those of t = 0. Past the scenario's end they stay those of the end.
 
-    A `rough` solution is good for where it ends up, but not for the depth of its troughs.
+    A `rough` solution has looser tolerances, and turns implicit sooner.
     """
 
     def __init__(self, system: MeanField, state: Floats, frozen: bool = False, rough: bool = False) -> None:
@@ -48,18 +46,14 @@ class Integrator:
         self.time = 0.0
         self._varies_until = 0.0 if frozen else float(system.process.times[-1])
         self._stiff_steps = _STIFF_STEPS // 20 if rough else _STIFF_STEPS
-        self._relative_tolerance = _RELATIVE_TOLERANCE * (100 if rough else 1)
         self._span = 0
         self._held = float(system.process.timeline.held[0])
         self._regime = system.regime(self.state, 0.0, self._held)
         self._is_stiff = False
         self._flux_function = system.flux_function(self._held, self._given)
         self._events = self._explicit_steps = 0
-        self._tolerance = np.full(system.cells, _ROUGH_TOLERANCE if rough else _ABSOLUTE_TOLERANCE)
-        self._is_infected = np.isin(np.arange(system.cells), system.cells_of(system.process.infected))
-        self._was_present = self._is_infected & (self.state > _TROUGH)
-        self._may_tighten = not rough
-        self._was_loosened = False
+        is_infected = np.isin(np.arange(system.cells), system.cells_of(system.process.infected))
+        self._tolerances = Tolerances(self.state, is_infected, rough)
         self._last_undefined: tuple[Floats, float] | None = None
         # At the very limit of stability, ripples from site to site spoil the values between steps.
         is_lattice = system.process.has_lattice
@@ -104,7 +98,9 @@ class Integrator:
     def _smooth_derivative(self, state: Floats, time: float) -> Floats:
         """Newton's iteration stalls on a corner. So the one at 0 is moved below the noise of an empty cell."""
         if state.min() < 0:
-            derivative = self.system.net_effect(self._fluxes(np.maximum(state, -1000 * self._tolerance), time))
+            derivative = self.system.net_effect(
+                self._fluxes(np.maximum(state, -1000 * self._tolerances.absolute), time)
+            )
             if math.isfinite(derivative.sum()):
                 return derivative
         return self._derivative(state, time)
@@ -130,9 +126,9 @@ class Integrator:
             self.state,
             stop - origin,
             rtol=max(
-                _IMPLICIT_TOLERANCE if self._is_stiff and not self._regime.is_sliding else 0, self._relative_tolerance
+                _IMPLICIT_TOLERANCE if self._is_stiff and not self._regime.is_sliding else 0, self._tolerances.relative
             ),
-            atol=self._tolerance,
+            atol=self._tolerances.absolute,
             **options,
         )
 
@@ -147,15 +143,17 @@ class Integrator:
             with np.errstate(all="ignore"):
                 solver.step()
             if solver.status == "failed":
-                return self._loosen_or_fail()
+                if self._tolerances.loosen(self.state):
+                    return
+                raise self._failure()
             curve = solver.dense_output()
             reached, is_event = self._watch(curve, origin, solver.t_old, solver.t)
             is_last = solver.status == "finished" and reached == solver.t
             start, self.time = self.time, stop if is_last else min(origin + reached, stop)
             self.state = np.maximum(curve(reached) if is_event else solver.y, 0)
-            yield Step(start, self.time, lambda time, curve=curve: np.maximum(curve(time - origin), 0))  # type: ignore[misc]
-            if is_event or is_last or self._tightens() or self._turns_stiff(solver, until):
-                return None
+            yield Step(start, self.time, curve, origin)
+            if is_event or is_last or self._tolerances.tighten(self.state) or self._turns_stiff(solver, until):
+                return
 
     def _update_regime(self, until: float) -> None:
         while self.system.cutoffs and self._regime.is_outdated(values := self._values(self.state, self.time)):
@@ -198,15 +196,6 @@ class Integrator:
             negative &= self._fluxes(state * (1 + sign * shake), time) < 0
         return bool(negative.any())
 
-    def _tightens(self) -> bool:
-        self._was_present |= self._is_infected & (self.state > _TROUGH)
-        sinking = self._was_present & (self.state < _TROUGH) & (self._tolerance > _TROUGH_TOLERANCE)
-        if not (self._may_tighten and sinking.any()):
-            return False
-        self._tolerance[self._was_present & (self.state > 0)] = _TROUGH_TOLERANCE
-        self._was_present &= self.state > 0
-        return True
-
     def _turns_stiff(self, solver: OdeSolver, until: float) -> bool:
         if isinstance(solver, Radau):
             return False
@@ -219,13 +208,6 @@ class Integrator:
         fill = jacobian.nnz / self.system.cells / 4  # factorising costs more, the denser the network
         self._is_stiff = bool(is_held_back and steps_left > self._stiff_steps * fill)
         return self._is_stiff
-
-    def _loosen_or_fail(self) -> None:
-        """A cell that reaches 0 in finite time has no relative error to keep small."""
-        if self._was_loosened:
-            raise self._failure()
-        self._may_tighten, self._was_loosened = False, True
-        self._tolerance[:] = max(_ABSOLUTE_TOLERANCE, 1e-14 * self.state.max())
 
     def _failure(self) -> RateError:
         process = self.system.process

@@ -101,6 +101,7 @@ class Names:
         self._quantities: dict[str, Quantity] = {}
         self._resolving: list[str] = []
         self._uses: list[list[Quantity]] = []
+        self.columns: dict[str, str] = {}  # a table's columns by their folded names: headers come in any case
         self.excuses = {
             "distance": "'distance' needs coordinates; give x and y, or lon and lat, under [patches]",
             "x": "'x' needs a [lattice], or coordinates under [patches]",
@@ -184,6 +185,8 @@ class Names:
         return number
 
     def _lookup(self, name: str) -> Expression:
+        if name not in self:
+            name = self.columns.get(name.casefold(), name)
         if name in self._meanings:
             return self._meanings[name]
         if name in self._definitions:

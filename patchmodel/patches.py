@@ -68,6 +68,7 @@ def define_patch_values(section: PatchesSection, table: PatchTable, names: Names
     for name, values in table.columns.items():
         if name in STANDARD_COLUMNS or _is_free(name, names):
             names.define(name, f"patches.table, column {name!r}", values.tolist())
+            names.columns[name.casefold()] = name
         else:
             sources.notice(
                 f"{section.table}: the column {name!r} is left out, since that name is taken; "

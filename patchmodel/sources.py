@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import io
+import re
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _GZIP = b"\x1f\x8b"
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa1-\xbf]")
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")
 
 
@@ -67,8 +69,15 @@ class Sources:
     def _decode_unmarked(self, name: str, data: bytes) -> str:
         try:
             return data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("latin-1" if set(data) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1252")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+        # Western text has an accent here and there. Other scripts, and UTF-8 with a stray byte, have runs of them.
+        if _NOT_WESTERN.search(data):
+            raise ScenarioError(
+                f"{name}, line {line} is neither UTF-8 nor Western European text; save the file as UTF-8, "
+                'or give a table its code page, such as encoding = "cp1251"'
+            )
+        text = data.decode("latin-1" if set(data) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1252")
         sample = next(word for word in text.replace(",", " ").split(" ") if not word.isascii())
         self.notice(
             f"{name} is not UTF-8 and was read as Western European; if {quoted(sample.strip(), 30)} "

@@ -65,6 +65,11 @@ class _PairReader:
                 raise ScenarioError(f"{table.file} has the label {quoted(twice)} twice on one side; keep one")
         destination = np.array([self.patch(label, f"{table.file}, header") for label in labels])
         origin = self.patch_column(table, 0)
+        blanks = sum(
+            not row.cells[column] for row in table.rows for column in columns if row.cells[0] != table.header[column]
+        )
+        if blanks:
+            self.sources.notice(f"{table.file}: empty cells off the diagonal ({blanks:,}) were taken as 0")
         values = np.concatenate([table.numbers(column, blank=0.0) for column in columns])
         return np.tile(origin, len(columns)), np.repeat(destination, len(origin)), values
 

@@ -35,10 +35,11 @@ def read_patch_table(sources: Sources, file: str, section: PatchesSection) -> Pa
         _refuse_total(table, names, columns["population"])
 
     unusable = {}
-    for column, name in enumerate(table.header):
+    for column, text in enumerate(table.header):
+        name = "_".join(text.split())
         if column not in chosen.values() and name not in chosen and NAME.fullmatch(name):
             try:
-                columns[name] = table.numbers(table.column(name, "columns"))
+                columns[name] = table.numbers(table.column(text, "columns"))
             except ScenarioError as error:
                 unusable[name] = error.cause
     return PatchTable(names, columns, unusable)

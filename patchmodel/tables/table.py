@@ -62,7 +62,9 @@ class Table:
         return column
 
     def at(self, row: Row, column: int) -> str:
-        return f"{self.file}, row {row.line}, column {quoted(self.header[column] or column + 1)}"
+        return (
+            f"{self.file}, row {row.line}, column {quoted(self.header[column]) if self.header[column] else column + 1}"
+        )
 
     def names(self, column: int) -> list[str]:
         for row in self.rows:

@@ -24,9 +24,9 @@ def solved(example, end, **settings):
 
 
 def assert_same(general, typed_out):
-    """The general solver ends a step on the last time. It interpolates the others, which costs digits on a lattice."""
+    """The general solver ends a step on the last time, and interpolates the others."""
     assert_allclose(general[-1], typed_out[-1], rtol=1e-7, atol=1e-9)
-    assert_allclose(general, typed_out, rtol=1e-4, atol=1e-7)
+    assert_allclose(general, typed_out, rtol=1e-6, atol=1e-8)
 
 
 def endemic_settings(model):

@@ -47,7 +47,7 @@ def assert_read_right(source):
         PATCHES.replace("ö", "o\u0308"),
         PATCHES.replace("12500", '"12,500"'),
         PATCHES.replace("\n", ",,\n"),
-        PATCHES.replace("name,population", " Name ,POPULATION"),
+        PATCHES.replace("name,population,beta", " Name ,POPULATION,Beta"),
         PATCHES.replace(",", ";").replace(".", ",").replace("12500", "12.500"),
         PATCHES.replace(",", ";").replace("12500", "12\u00a0500"),
         "Towns, by size\n\n" + PATCHES.replace("\nLund", "\n,,\nLund") + "\nSource: a census, 2020\n",
@@ -77,6 +77,16 @@ def test_what_is_assumed_or_dropped_is_said(described):
     assert all(word in notices for word in ("Western European", "'A title'", "dropped 1", "'Abroad'"))
 
 
+def test_another_code_page_can_be_named(described):
+    source = described("name,population,beta\nМосква,1,1\n".encode("cp1251"), encoding="cp1251") | {"mobility": None}
+    assert fadeout.load(source).patches == ("Москва",)
+
+
+def test_a_blank_in_a_square_table_is_zero_with_a_notice(described):
+    (notice,) = fadeout.load(described(pairs=",Lund,Malmö\nMalmö,,\nLund,,5\n", columns={})).notices
+    assert "empty cells off the diagonal (1)" in notice
+
+
 def test_columns_can_be_renamed_and_replaced_by_settings(described):
     source = described(PATCHES.replace("name,population", "town,2018"), columns=LONG)
     source["patches"]["columns"] = {"name": "town", "population": 2018}
@@ -104,6 +114,8 @@ def test_an_ambiguous_number_asks_for_the_option_that_settles_it(described):
         ({"patches": PATCHES.replace("12500", "12,500")}, ["row 2 has 4 cells"]),
         ({"patches": PATCHES + "Lund,1,1\n"}, ["row 4", "repeats 'Lund'"]),
         ({"patches": PATCHES + "Total,13300,0\n"}, ["row 4", "total"]),
+        ({"patches": PATCHES.replace("Malmö", "Москва").encode("cp1251")}, ["line 2", "encoding ="]),
+        ({"patches": PATCHES.encode() + b"Yst\xe5d,1,1"}, ["line 4", "neither UTF-8"]),
         ({"patches": b"PK\x03\x04"}, ["save it as CSV"]),
         ({"pairs": PAIRS.replace("Lund,Malmö", "Lund,Malmo")}, ["row 3", "'work'", "did you mean 'Malmö'"]),
         ({"pairs": PAIRS.replace(",5", ",nan")}, ["row 3", "'nan'"]),

@@ -25,6 +25,11 @@ def claims(study: Study) -> Iterator[Claim]:
     yield Claim.below("An even disturbance decays: growth rate at k = 0", 0, ripples.growth[0])
     yield Claim.above("A ripple grows: fastest growth rate", 0, ripples.growth.max())
 
+    waves = fadeout.analyze("turing").growth_by_wavenumber or {}
+    wavenumbers, rates = np.array(waves["wavenumber"]), np.array(waves["endemic"])
+    error = np.abs(rates - MODEL.growth(MODEL.endemic, wavenumbers)).max()
+    yield Claim.below("analyze gives the growth by wavenumber: largest error", 1e-8, error)
+
     critical = MODEL.D_S / MODEL.critical_ratio
     above, below = _ripples(critical / 1.03), _ripples(critical / 0.97)
     yield Claim.above(f"3% above D_S / D_I = {MODEL.critical_ratio:.3f}: fastest growth rate", 0, above.growth.max())

@@ -94,5 +94,4 @@ def _travel(axes: Axes, study: Study) -> Iterator[Claim]:
     yield Claim.near("τ1 = 1: fast travel brings R0 down to the patches' mean", mixed, measured[-1], absolute=2e-4)
     axes.plot([], [], ".", color=GREY, label="fadeout")
     axes.set(title="R₀ against the strength of travel", xlabel="w₀", ylabel="R₀")
-    axes.xaxis.set_major_formatter("{x:.0e}")
     axes.legend(loc="lower left")
