@@ -5,13 +5,15 @@ import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 from abm.engines.base import Engine
 from abm.run import Run
 
-Submit = Callable[[range], "Future[list[Run]]"]
+Pending = Callable[[], list[Run]]  # waits for a batch of runs
+Submit = Callable[[range], Pending]
 
 _BATCH_SECONDS = 0.1
 _BATCH_BYTES = 2**24
@@ -26,11 +28,14 @@ def core_count() -> int:
 
 @contextmanager
 def started(engine: Engine, seed: int, workers: int, expected_seconds: float) -> Iterator[Submit]:
-    """Workers that are ready to run. Even one is a thread of its own, so that Ctrl-C is heard at once."""
-    if engine.releases_gil or workers == 1 or expected_seconds < _PROCESS_START_SECONDS:
-        with ThreadPoolExecutor(workers if engine.releases_gil else 1) as threads:
+    """Workers that are ready to run."""
+    if not engine.releases_gil and (workers == 1 or expected_seconds < _PROCESS_START_SECONDS):
+        yield lambda numbers: partial(_batch, engine, seed, numbers)
+        return
+    if engine.releases_gil:
+        with ThreadPoolExecutor(workers) as threads:  # even one is a thread of its own, so that Ctrl-C is heard
             try:
-                yield lambda numbers: threads.submit(_batch, engine, seed, numbers)
+                yield lambda numbers: threads.submit(_batch, engine, seed, numbers).result
             except BaseException:
                 engine.stop()
                 threads.shutdown(cancel_futures=True)
@@ -42,7 +47,7 @@ def started(engine: Engine, seed: int, workers: int, expected_seconds: float) ->
     processes = ProcessPoolExecutor(workers, initializer=_adopt, initargs=(engine,))
     try:
         list(processes.map(abs, range(workers)))
-        yield lambda numbers: processes.submit(_batch_in_process, seed, numbers)
+        yield lambda numbers: processes.submit(_batch_in_process, seed, numbers).result
     except BaseException:
         processes.shutdown(kill_workers=True)
         raise
@@ -51,14 +56,14 @@ def started(engine: Engine, seed: int, workers: int, expected_seconds: float) ->
 
 def in_order(submit: Submit, count: int, workers: int) -> Iterator[Run]:
     """Only a few batches are under way at a time, so memory does not grow with the number of runs."""
-    pending: deque[Future[list[Run]]] = deque()
+    pending: deque[Pending] = deque()
     submitted, done, size, began = 0, 0, 1, time.perf_counter()
     while done < count:
         while submitted < count and len(pending) < 3 * workers:
             numbers = range(submitted, min(submitted + size, count))
             pending.append(submit(numbers))
             submitted = numbers.stop
-        batch = pending.popleft().result()
+        batch = pending.popleft()()
         done += len(batch)
         by_time = _BATCH_SECONDS * done / (workers * (time.perf_counter() - began) + 1e-9)
         by_memory = _BATCH_BYTES / (batch[0].path.nbytes + batch[0].profile.nbytes)

@@ -1,7 +1,6 @@
 """What theory says without simulating."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -17,7 +16,6 @@ from meanfield.spectra import NoAnswer
 from meanfield.waves import Dispersion
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError
-from patchmodel.mobility import Mobility
 from patchmodel.scenario import Scenario
 
 Answer = TypeVar("Answer")
@@ -57,7 +55,7 @@ class Analysis:
     @cached_property
     def final_size(self) -> dict[str, float] | None:
         """Each patch's seeds and cases, when the ODE's outbreak is over."""
-        cases = self._attempt("final size", lambda: final_size(self._invasion))
+        cases = self._attempt("final size", lambda: final_size(self._invasion, self._endemic_state is not None))
         return None if cases is None else dict(zip(self.scenario.patches, cases.tolist(), strict=True))
 
     @cached_property
@@ -111,7 +109,7 @@ class Analysis:
         if len(self.scenario.process.timeline) > 1:
             notes.insert(0, "Rates vary in time. All but the final size is taken with the rates of t = 0.")
         if self.scenario.lattice and self._isolated is not self._invasion:
-            notes.insert(0, "Waves are those of the patches in isolation: a traveller can start a new front anywhere.")
+            notes.insert(0, "Waves are those of the patches in isolation: another patch can start a front anywhere.")
         return notes
 
     @property
@@ -122,9 +120,8 @@ class Analysis:
 
     @cached_property
     def _isolated(self) -> Invasion:
-        if self.scenario.mobility.kind == Mobility.kind:
-            return self._invasion
-        return Invasion(replace(self.scenario, mobility=Mobility()).process)
+        isolated = self.scenario.isolated()
+        return self._invasion if isolated is self.scenario else Invasion(isolated.process)
 
     @cached_property
     def _endemic_state(self) -> Floats | None:

@@ -72,13 +72,14 @@ def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
     found = [(move.key, move.states, move.rate, slice(None), len(move.targets)) for move in process.moves]
     for shares in dict.fromkeys(layout.attendance or ()):
         states = tuple(state for state, each in enumerate(layout.attendance or ()) if each is shares)
-        key = "share of time away" + ("" if len(states) == len(scenario.states) else f" ({len(found) + 1})")
+        key = "mobility.share" + ("" if len(states) == len(scenario.states) else f" ({len(found) + 1})")
         found.append((key, states, shares, slice(layout.group_count, None), layout.party_count))
     described = {}
     for key, states, formula, routes, size in found:
         rates = evaluate(formula, size, process.start, 0.0)[routes]
         rates = rates[np.isfinite(rates) & (rates > 0)]
         described[key] = {
+            "what": "shares" if layout.attendance else "hopping rates" if "diffusion" in key else "rates",
             "states": [scenario.states[state] for state in states],
             "routes": len(rates),
             "least": float(rates.min()) if len(rates) else 0.0,

@@ -18,7 +18,15 @@ def verdict(scenario: Scenario, ode: OdePath, tally: Tally, r0: float | None) ->
     judge = _Judge(scenario, ode, tally)
     if not scenario.infected:
         return f"No state is infected, so nothing can break out. {judge.survivors()}"
-    parts = judge.threshold(r0), judge.take_off(), judge.size(), judge.peak(), judge.loss(), judge.reach()
+    parts = (
+        judge.threshold(r0),
+        judge.take_off(),
+        judge.size(),
+        judge.unfinished(),
+        judge.peak(),
+        judge.loss(),
+        judge.reach(),
+    )
     return " ".join(sentence for part in parts for sentence in part)
 
 
@@ -38,15 +46,24 @@ class _Judge:
         if r0 is not None:
             when = " at the start" if len(self.scenario.process.timeline) > 1 else ""
             is_beside_the_point = r0 < 1 and self.ode_cases >= self.scenario.major and not when
-            caveat = ", so the cases here come from a large start or from imports" if is_beside_the_point else ""
+            caveat = (
+                ", but that speaks only of a few cases in the disease-free steady state" if is_beside_the_point else ""
+            )
             yield f"R0 is {r0:.{3 if abs(r0 - 1) > 0.01 else 6}g}{when}{caveat}."
 
     def take_off(self) -> Iterator[str]:
         runs, minors = len(self.outcomes), self.outcomes[~self.outcomes["major"]]
         threshold = plural(np.ceil(self.scenario.major), "case")
         low, high = wilson_interval(len(minors), runs)
-        if not self.outcomes["peak"].any():
-            yield "Nobody is ever infected in any run; [initial] is the place for the first cases."
+        if unseeded := int((self.outcomes["peak"] == 0).sum()):
+            yield self._why_unseeded(unseeded / runs)
+        if unseeded == runs:
+            return
+        if len(minors) == runs and self.ode_cases < self.scenario.major:
+            going_on = int(np.isnan(minors["extinct_at"]).sum())
+            yield f"Neither the ODE nor any run has a major outbreak, of {threshold} or more."
+            if going_on:
+                yield f"In {percent(going_on / runs)} of runs it is not yet over at the end."
         elif runs == 1:
             yield f"The one run {'stays below' if len(minors) else 'is a major outbreak, with at least'} {threshold}."
         elif not len(minors):
@@ -60,6 +77,17 @@ class _Judge:
                 yield f"{share} the outbreak stays below {threshold}; in {lingering:,} of these it is not yet over."
             else:
                 yield f"{share} the infection dies out early, before {threshold}."
+
+    def _why_unseeded(self, share: float) -> str:
+        nobody = "Nobody is ever infected in " + ("any run" if share == 1 else f"{percent(share)} of runs")
+        if self.ode_infected[0] > 0:
+            return f"{nobody}: the seeds come to {rounded(self.ode_infected[0])} people, which are rounded at random."
+        return f"{nobody}." if self.ode_cases > 0 else f"{nobody}; [initial] gives no first case."
+
+    def unfinished(self) -> Iterator[str]:
+        going_on = np.isnan(self.majors["extinct_at"])
+        if going_on.sum() > len(going_on) / 2 and self.ode_infected[-1] > _CLOSE * self.ode.peak:
+            yield f"At the end, {percent(going_on.mean())} of major outbreaks are still going on."
 
     def size(self) -> Iterator[str]:
         ode = f"the ODE's {plural(self.ode_cases, 'case')}"
@@ -78,7 +106,9 @@ class _Judge:
         yield f"{subject} end on average {distance} {ode}{doubt}."
 
     def peak(self) -> Iterator[str]:
-        if len(self.majors) < 2 or not 0 < self.ode.peak_time < self.scenario.times[-1] or self.ode.peak < 1:
+        afterwards = self.ode_infected[self.scenario.times > self.ode.peak_time]
+        is_true_peak = self.ode.peak_time > 0 and (afterwards < 0.9 * self.ode.peak).any()
+        if len(self.majors) < 2 or not is_true_peak or self.ode.peak < 1:
             return
         gap, time = self.majors["peak"].mean() / self.ode.peak - 1, float(np.median(self.majors["peak_time"]))
         if max(abs(gap), abs(time / self.ode.peak_time - 1)) > _WORTH_A_WORD:
@@ -100,7 +130,7 @@ class _Judge:
         )
         if rebound >= 10:
             yield f"{loss}, while in the ODE it comes back to {rounded(rebound)} infected."
-        elif later[-1] >= 1:
+        elif later[-1] >= max(1, 0.5 * self.ode_infected[len(self.ode_infected) // 2 :].mean()):  # not merely a tail
             yield f"{loss}, while the ODE ends with {rounded(later[-1])} infected."
 
     def reach(self) -> Iterator[str]:

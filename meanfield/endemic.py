@@ -1,5 +1,6 @@
 """The steady state in which cases go on, and how the ODE behaves near it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,11 @@ from scipy import sparse
 
 from meanfield.derivatives import Matrix
 from meanfield.invasion import Invasion
-from meanfield.settling import imbalance
+from meanfield.settling import Fate, imbalance
 from meanfield.spectra import NoAnswer, factorised
 from meanfield.system import MeanField
 from patchmodel.arrays import Floats, Ints
-from patchmodel.process import Process
+from patchmodel.process import NOWHERE, Process
 
 _FIRST_PREVALENCE = 0.1
 _A_SPRINKLING = 1e-6
@@ -33,17 +34,19 @@ def endemic_state(invasion: Invasion) -> Floats:
     The search takes implicit Euler steps of growing length, which end up as Newton's method. So it conserves
     what the ODE conserves, and finds the state even if oscillations around it grow.
     """
-    system, process = invasion.system, invasion.process
-    healthy = invasion.disease_free
+    if not invasion.process.infected:
+        raise NoAnswer("no state is listed as infected")
     if not invasion.is_replenished:
         raise NoAnswer("nothing replenishes the susceptibles, so every outbreak ends")
+    start = _evened(invasion.process).ravel()
+    with suppress(NoAnswer):
+        return _Search(invasion.system, start, _FIRST_PREVALENCE).finish()
     try:
-        return _Search(system, healthy, _FIRST_PREVALENCE).finish()
+        return _Search(invasion.system, start, _A_SPRINKLING).finish()
     except NoAnswer:
-        if not process.start[list(process.infected)].any():
+        if invasion.fate is Fate.RESTS:
             raise
-    # Where the infection needs a critical mass, the user's own start may be the only one that has it.
-    return _Search(system, _evened(process).ravel(), _A_SPRINKLING).finish()
+        raise NoAnswer("the population comes to rest neither with the infection nor without it") from None
 
 
 def _evened(process: Process) -> Floats:
@@ -51,6 +54,17 @@ def _evened(process: Process) -> Floats:
     space = process.layout.space
     by_patch = process.start.reshape(len(process.start), -1, space.sites).sum(axis=2)
     return np.repeat(by_patch, space.sites, axis=1) * space.share_of_patch[process.layout.group_place]
+
+
+def _susceptible_to(process: Process, state: int) -> int:
+    """The nearest uninfected state from which flows lead to this one, or NOWHERE."""
+    upstream = [state]
+    for each in upstream:
+        if each not in process.infected:
+            return each
+        sources = [flow.source for flow in process.flows if flow.target == each and flow.source is not None]
+        upstream += [source for source in sources if source not in upstream]
+    return NOWHERE
 
 
 class _Search:
@@ -63,14 +77,14 @@ class _Search:
         self.people = max(start.sum(), process.start.sum(), 1.0)
         self.length = 0.1  # of the next step, in units of the fastest time scale
 
-        # Whatever is added to an infected cell is taken from the fullest uninfected cell of its group.
-        healthy, group = start.reshape(system.shape).copy(), self.infected % groups
-        healthy[list(process.infected)] = 0
-        self.donors: Ints = (healthy.argmax(axis=0) * groups + np.arange(groups))[group]
-        self.has_donor = healthy.flat[self.donors] > 0
-        crowd = healthy.flat[self.donors] if healthy.any() else np.maximum(process.declared.sum(axis=0)[group], 1)
-        seeds = crowd * prevalence / len(process.infected)
-        self.state[self.infected] += seeds
+        # Whatever is added to an infected cell is taken from those who fall ill that way, to keep each total.
+        row, group = np.divmod(self.infected, groups)
+        donor_rows = np.array([_susceptible_to(process, state) for state in range(len(process.states))])[row]
+        self.has_donor = donor_rows != NOWHERE
+        self.donors: Ints = np.where(self.has_donor, donor_rows * groups + group, self.infected)
+        everyone = start.reshape(system.shape).sum(axis=0)[group]
+        seeds = np.where(self.has_donor, start[self.donors], everyone) * prevalence / len(process.infected)
+        self.state[self.infected] += seeds + _VANISHED * self.people / len(seeds)  # a trace even where nobody lives yet
         np.subtract.at(self.state, self.donors, seeds * self.has_donor)
 
     def finish(self) -> Floats:

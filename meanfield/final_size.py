@@ -10,32 +10,41 @@ from meanfield.invasion import Invasion
 from meanfield.spectra import NoAnswer
 from patchmodel.arrays import Floats
 
-_MOST_STEPS = 20_000
+_MOST_STEPS = 8000  # past the scenario's end
 _MOST_DOUBLINGS = 40
 _REMAINDER = 1e-9  # of the cases so far
+_ROUGH_NOISE = 1e-8  # people
 
 
-def final_size(invasion: Invasion) -> Floats:
+def final_size(invasion: Invasion, has_endemic_state: bool) -> Floats:
     """[patch]: the scenario's own seeds, and all cases that follow. Past the end, rates stay as they were then."""
     process, system = invasion.process, invasion.system
     if not process.infected:
         raise NoAnswer("no state is listed as infected")
-    can_invade = False
+    seeds = process.by_home(process.start)[:, list(process.infected)].sum(axis=1)
+    is_steady, can_return = len(process.timeline) == 1, False
     with suppress(NoAnswer):
-        can_invade = invasion.is_replenished and invasion.growth_rate > 0
-    if can_invade:
+        can_return = invasion.is_replenished and seeds.any() and invasion.growth_rate > 0
+    if can_return and is_steady and has_endemic_state:
         raise NoAnswer("new susceptibles keep coming and the infection can grow, so cases never stop")
-    integrator, budget = Integrator(system, process.start, rough=True), _MOST_STEPS
-    horizon = float(process.times[-1])
+
+    # The depth of a trough matters only if something can bring the infection back.
+    rough = is_steady and not invasion.is_replenished and seeds.sum() > 1e-3
+    integrator, horizon = Integrator(system, process.start, rough=rough), float(process.times[-1])
+    budget, earlier = _MOST_STEPS, np.full(len(seeds), -np.inf)
+    for _step in integrator.steps(horizon):
+        pass
     for _ in range(_MOST_DOUBLINGS):
+        counts, change = (cells.reshape(system.shape) for cells in (integrator.state, integrator.derivative()))
+        cases, incidence = process.by_home(counts)[:, -1], process.by_home(change)[:, -1]
+        # Patch by patch, since a late wave shows in its own patch first.
+        is_ebbing = (incidence <= earlier + rough * _ROUGH_NOISE / horizon).all()
+        is_spent = (incidence * horizon <= _REMAINDER * np.maximum(cases, 1)).all()
+        is_refilling = can_return and np.abs(change[system.active_rows]).sum() * horizon > 1e-6 * counts[:-1].sum()
+        if is_ebbing and is_spent and not is_refilling:
+            return cases + seeds
+        earlier, horizon = incidence, 2 * horizon
         budget -= sum(1 for _ in islice(integrator.steps(horizon), budget))
-        cases, incidence = (
-            process.by_home(cells.reshape(system.shape))[:, -1] for cells in (integrator.state, integrator.derivative())
-        )
-        # What another such time would add at today's pace, in any patch. A late wave shows in its own patch first.
-        if budget and (incidence * horizon <= _REMAINDER * np.maximum(cases, 1)).all():
-            return cases + process.by_home(process.start)[:, list(process.infected)].sum(axis=1)
         if not budget or cases.sum() > 1e6 * (process.start.sum() + 1):
             break
-        horizon *= 2
     raise NoAnswer(f"cases still go on at t = {integrator.time:.3g}")

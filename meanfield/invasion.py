@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from meanfield.derivatives import Matrix
-from meanfield.settling import Fate, settle
+from meanfield.settling import Fate, Settled, settle
 from meanfield.spectra import NoAnswer, factorised, leading_rate, perron_root
 from meanfield.system import MeanField
 from patchmodel.arrays import Bools, Floats, Ints
@@ -32,27 +32,51 @@ class Invasion:
         self.notes: list[str] = []
 
     @cached_property
-    def disease_free(self) -> Floats:
-        """[cell]: the steady state that the declared populations reach, or else those populations."""
+    def _without_disease(self) -> tuple[Floats, Settled]:
         process = self.process
-        if not process.infected:
-            raise NoAnswer("no state is listed as infected")
         declared = process.declared.copy()
         declared[list(process.infected)] = 0
         healthy = [flow for flow in process.flows if not {flow.source, flow.target} & set(process.infected)]
-        settled = settle(MeanField(process, healthy), declared)
-        if settled.fate is Fate.RESTS:
-            before, after = (
-                process.by_home(cells.reshape(declared.shape)).sum(axis=1) for cells in (declared, settled.state)
+        return declared, settle(MeanField(process, healthy), declared)
+
+    @property
+    def fate(self) -> Fate:
+        """Of the declared populations without disease."""
+        return self._without_disease[1].fate
+
+    @cached_property
+    def disease_free(self) -> Floats:
+        """[cell]: the steady state that the declared populations reach, or else those populations."""
+        if not self.process.infected:
+            raise NoAnswer("no state is listed as infected")
+        declared, settled = self._without_disease
+        if settled.fate is not Fate.RESTS:
+            self.notes.append(
+                f"Without disease the populations {_WHY_DECLARED[settled.fate]}, so thresholds are taken at the "
+                "declared populations."
             )
-            if emptied := [process.patches[patch] for patch in np.flatnonzero((before > 0) & (after == 0))]:
-                self.notes.append(f"Without disease, {listed(emptied)} will empty, and so adds nothing to thresholds.")
-            return settled.state
-        self.notes.append(
-            f"Without disease the populations {_WHY_DECLARED[settled.fate]}, so thresholds are taken at the "
-            "declared populations."
-        )
-        return declared.ravel()
+            return declared.ravel()
+        self._note_surprises(declared, settled.state.reshape(declared.shape))
+        return settled.state
+
+    def _note_surprises(self, declared: Floats, settled: Floats) -> None:
+        """Ways in which the disease-free state is not what the user may have in mind."""
+        process = self.process
+        before, after = process.by_home(declared), process.by_home(settled)
+        if emptied := [process.patches[patch] for patch in np.flatnonzero(before.any(axis=1) & ~after.any(axis=1))]:
+            self.notes.append(f"Without disease, {listed(emptied)} will empty, and so adds nothing to thresholds.")
+        sources = [flow.source for flow in process.flows if flow.is_case and flow.source is not None]
+        if sources and not settled[sources].any():
+            names = listed(dict.fromkeys(process.states[source] for source in sources))
+            self.notes.append(
+                f"At the disease-free steady state nobody is in {names}, so thresholds say nothing of the start. "
+                "If that is a latent state, list it as infected."
+            )
+        if np.isclose(before, after).all() and not np.isclose(declared.sum(), process.start.sum(), rtol=0.01):
+            self.notes.append(
+                f"Thresholds are taken at the declared {declared.sum():,.0f} people, "
+                f"though the states at the start add up to {process.start.sum():,.0f}."
+            )
 
     @cached_property
     def matrices(self) -> tuple[Matrix, Matrix]:
@@ -74,10 +98,13 @@ class Invasion:
     @cached_property
     def growth_rate(self) -> float:
         new_cases, leaving = self.matrices
-        return leading_rate(new_cases - leaving)
+        jacobian, people = new_cases - leaving, self.disease_free.reshape(self.system.shape).sum(axis=0)
+        inhabited = np.flatnonzero(np.tile((people > 0) | (not people.any()), len(self.process.infected)))
+        cells = np.flatnonzero(_reachable(jacobian.T, inhabited))  # the rates of a patch of nobody do not count
+        return leading_rate(jacobian[cells][:, cells])
 
     def r0_by_patch(self) -> list[float | None]:
-        """R0 if each patch's residents met only each other. None where the infected never stop infecting."""
+        """For patches in isolation. None where the infected never stop infecting."""
         patches = len(self.process.patches)
         home = np.tile(self.process.layout.group_home, len(self.process.infected))
         cells = np.argsort(home, kind="stable").reshape(patches, -1)  # patches are of one size without travel
@@ -102,7 +129,9 @@ class Invasion:
         supplied: set[int | None] = {None, *self.process.infected}
         for _ in self.process.states:
             supplied |= {flow.target for flow in flows if flow.source in supplied}
-        return any(flow.is_case and flow.source in supplied for flow in flows)
+        # Shedding into a reservoir is a birth of infected too, but it stops when the hosts run out.
+        sources = {flow.source for flow in flows if flow.is_case}
+        return bool((sources - {None} or sources) & supplied)
 
 
 def reproduction_number(new_cases: Matrix, leaving: Matrix) -> float:

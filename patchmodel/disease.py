@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.expressions.fractions import with_bounded_fractions
 from patchmodel.expressions.tree import PerTriple, Rank
 from patchmodel.formulas.algebra import constant
 from patchmodel.lowering import Lowering
@@ -41,11 +43,20 @@ class Disease:
         major = None if section.major is None else names.positive_number(section.major, "disease.major")
         return cls(tuple(names.states), infected, transitions, major)
 
+    def populations(self) -> list[list[int]]:
+        """For each kind of host that can be infected, such as people and mosquitoes, its states."""
+        ends = [(transition.source, transition.target) for transition in self.transitions]
+        graph = nx.Graph([pair for pair in ends if None not in pair])
+        kinds = [kind for kind in nx.connected_components(graph) if kind & set(self.infected)]
+        return sorted(sorted(kind) for kind in kinds if kind - set(self.infected))
+
     def flows(self, lowering: Lowering) -> tuple[Flow, ...]:
         return tuple(self._flow(transition, lowering) for transition in self.transitions)
 
     def _flow(self, transition: Transition, lowering: Lowering) -> Flow:
         layout, source, expression = lowering.layout, transition.source, transition.rate.expression
+        if any(shares.smooth for shares in layout.attendance or ()):
+            expression = with_bounded_fractions(expression)
         with located(transition.rate.key):
             if source is not None and expression.contains(PerTriple):
                 pool = Pool.of_single_groups(lowering.in_party(source), layout.party_group)

@@ -28,6 +28,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         fix = 'text, expressions and flows such as "S -> I" need straight quotes'
         if "overwrite" in str(error) or "twice" in str(error):
             fix = "give each key and section once"
+        elif "\xa0" in line:
+            fix = "replace the no-break spaces with plain ones"
         elif "\\" in line:
             fix = "write paths with '/'"
         raise ScenarioError(f"not valid TOML: {error}{f' in {quoted(line)}' if line else ''}; {fix}") from None

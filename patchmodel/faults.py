@@ -75,7 +75,10 @@ class RateCheck:
         probes = [time, *np.linspace(time, timeline.edges[span + 1], 33)[1:]]
         late = next((probe for probe in probes if self.fault(counts, probe, held)), None)
         if late is None:
-            cause = f"a rate has no finite bound near t = {time:.6g}; look for a division by a term in t"
+            cause = (
+                f"a rate has no finite bound near t = {time:.6g}; "
+                "if it divides by a term in t that reaches 0, add a small number to that"
+            )
             return RateError(cause, "flows", self.process.file)
         early = timeline.edges[max(span - 1, 0)]
         if not self.fault(counts, early, held):

@@ -1,6 +1,5 @@
 """Pair values from graphs: named families, files, or any networkx graph."""
 
-import io
 import math
 import shlex
 from collections.abc import Callable, Mapping
@@ -69,6 +68,8 @@ def read_graph(sources: Sources, spec: GraphValue, patches: Mapping[str, int]) -
     if not PurePath(source).suffix and not (sources.folder / source).is_file():
         raise ScenarioError(f"the graph {quoted(source)} is unknown; {suggestion(source, _FAMILIES)}")
     graph = _read_file(sources, source, spec)
+    if not graph.number_of_edges():
+        raise ScenarioError(f"{source} has no edges; export the graph again")
     return _weights(graph, _match_nodes(graph, patches, sources), len(patches))
 
 
@@ -89,12 +90,11 @@ def _read_file(sources: Sources, file: str, spec: GraphValue) -> nx.Graph:
         _refuse_idle_options(spec, "edge list")
         return _edge_list(file, sources.read_text(file), bool(spec.directed))
     _refuse_idle_options(spec, "")
-    text = sources.read_text(file) if suffix == ".gml" else ""
-    data = b"" if suffix == ".gml" else sources.read_bytes(file).lstrip()
+    text = sources.read_text(file).lstrip()
     try:
         if suffix == ".gml":
             return nx.parse_gml(text, label="label" if "label" in text else "id")
-        graph = nx.read_graphml(io.BytesIO(data))
+        graph = nx.parse_graphml(text)
     except (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise ScenarioError(f"{file} is not a readable graph: {error}") from None
     for _, _, attributes in graph.edges(data=True):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from patchmodel.arrays import Floats
+from patchmodel.disease import Disease
 from patchmodel.errors import ScenarioError, located
 from patchmodel.expressions.tree import Cases, People, PerTriple, Rank
 from patchmodel.formulas.evaluation import evaluate
@@ -55,4 +56,18 @@ def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, sta
                 "initial",
             )
         counts[0] = np.maximum(declared[0] - others, 0)
+    return counts
+
+
+def without_disease(start: Floats, patches: Patches, space: Space, disease: Disease) -> Floats:
+    """Like `at_home`, with everyone in the first uninfected state.
+
+    With several kinds of host, `population` cannot say how many there are of each. The start does.
+    """
+    counts, kinds = np.zeros_like(start), disease.populations()
+    totals = [start[kind].sum(axis=0) for kind in kinds]
+    if len(kinds) < 2:
+        kinds, totals = [list(range(len(disease.states)))], [patches.population[space.patch] * space.share_of_patch]
+    for kind, total in zip(kinds, totals, strict=True):
+        counts[min(set(kind) - set(disease.infected), default=0)] = total
     return counts

@@ -21,7 +21,9 @@ Lower = Callable[[Expression], Formula]
 class Lowering:
     """Equal requests give the identical node, so that what rates share is worked out once."""
 
-    def __init__(self, layout: Layout, state_count: int, scale: float) -> None:
+    def __init__(self, layout: Layout, state_count: int, scale: float, isolated: bool = False) -> None:
+        """Patches that are `isolated` mix only with themselves under `@`."""
+        self._isolated = isolated
         self.layout = layout
         self.space = layout.space
         self.state_count = state_count
@@ -102,7 +104,7 @@ class Lowering:
     def _mix(self, mix: tree.Mix, on_places: Lower) -> Formula:
         """On a lattice, a site mixes with the sites of the same number."""
         origin, destination = map(self.space.places_of, self.patch_pairs(mix.weights, with_diagonal=True))
-        order = np.argsort(origin, kind="stable")
+        order = np.flatnonzero(origin == destination) if self._isolated else np.argsort(origin, kind="stable")
         origin, destination = origin[order], destination[order]
         weights = self.on_pairs(mix.weights, origin, destination, on_places)
         term = apply("multiply", weights, take(on_places(mix.operand), destination))

@@ -30,7 +30,7 @@ from patchmodel.schema import key_path
 from patchmodel.sources import Sources
 from patchmodel.space import Space
 from patchmodel.tables.table import tidy
-from patchmodel.values import ValueReader
+from patchmodel.values import FORMS, ValueReader
 
 _LONGEST_CHAIN = 50
 _BUILT_IN = {
@@ -149,7 +149,7 @@ class Names:
     def by_state(self, raw: Any, key: str) -> dict[int, Quantity]:
         """A value for all states, or a table of values for some."""
         if not isinstance(raw, dict) or not any(tidy(name) in self.states for name in raw):
-            if isinstance(raw, dict) and not raw.keys() & {"graph", "table", "times", "values"}:
+            if isinstance(raw, dict) and not raw.keys() & FORMS:
                 for name in raw:
                     if tidy(name) not in self.patches:
                         hint = suggestion(name, [*self.states, *self.patches, "graph", "table"])

@@ -102,7 +102,7 @@ class Process:
     flows: tuple[Flow, ...]
     moves: tuple[Move, ...]
     start: Floats  # [row, group]: the expected counts at t = 0
-    declared: Floats  # [row, group]: the declared populations in the first state, with commuters settled
+    declared: Floats  # [row, group]: the declared populations, uninfected and with commuters settled
     timeline: Timeline
     times: Floats  # of output
     file: str | None  # for messages

@@ -11,6 +11,7 @@ from patchmodel import initial, limits
 from patchmodel.arrays import Floats
 from patchmodel.disease import Disease
 from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.expressions.tree import Mix
 from patchmodel.lattice import Lattice
 from patchmodel.layout import Layout
 from patchmodel.lowering import Lowering
@@ -46,6 +47,7 @@ class Scenario:
     lattice: Lattice | None
     initial: tuple[tuple[int, Quantity], ...]
     provenance: Provenance
+    is_isolated: bool = False
     process: Process = field(init=False)
 
     def __post_init__(self) -> None:
@@ -78,7 +80,7 @@ class Scenario:
     def major(self) -> float:
         """The cases that make an outbreak major."""
         # Rounded, so that 1,000 people give 100 and not a hair more or less.
-        return self.disease.major or max(round(float(self.population.sum()) ** (2 / 3), 6), 1.0)
+        return self.disease.major or max(round(float(self.process.start.sum()) ** (2 / 3), 6), 1.0)
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -95,21 +97,30 @@ class Scenario:
             raise ScenarioError(f"expected a finite number above 0, not {quoted(factor)}", "scale")
         return self if factor == 1 else replace(self, scale=self.scale * float(factor))
 
+    def isolated(self) -> "Scenario":
+        """With no travel between patches, and no mixing."""
+        mixes = any(rate.expression.contains(Mix) for rate in self.rates())
+        if len(self.patches) == 1 or not (mixes or self.mobility.kind != Mobility.kind):
+            return self
+        return replace(self, mobility=Mobility(), is_isolated=True)
+
     def _build(self) -> Process:
         coordinates, state_count = self.geography.coordinates, len(self.states)
         space = (
             self.lattice.space(coordinates) if self.lattice else Space.without_lattice(len(self.patches), coordinates)
         )
         layout = self.mobility.layout(Lowering(Layout.at_home(space), state_count, self.scale))
-        lowering = Lowering(layout, state_count, self.scale)
+        lowering = Lowering(layout, state_count, self.scale, self.is_isolated)
         flows = self.disease.flows(lowering)
         moves = (*self.mobility.moves(lowering), *(self.lattice.moves(lowering) if self.lattice else ()))
         rates = [*(flow.rate for flow in flows), *(move.rate for move in moves), *(layout.attendance or ())]
         timeline = Timeline.of(rates, float(self.times[-1]))
         self.mobility.check(layout, timeline, self.patches)
 
-        def counts(given: dict[int, Quantity]) -> Floats:
-            at_home = initial.at_home(given, self.geography, space, self.states)
+        start = initial.at_home(dict(self.initial), self.geography, space, self.states)
+        declared = initial.without_disease(start, self.geography, space, self.disease)
+
+        def counts(at_home: Floats) -> Floats:
             with located("scale" if self.scale > 1 else "patches.population"):
                 limits.enforce(float(at_home.sum()) * self.scale, limits.PEOPLE, "people", "use fewer")
             return np.pad(at_home * self.scale, ((0, 0), (0, layout.group_count - space.place_count)))
@@ -121,8 +132,8 @@ class Scenario:
             layout=layout,
             flows=flows,
             moves=moves,
-            start=self.mobility.start(counts(dict(self.initial)), lowering),
-            declared=self.mobility.settled(counts({}), lowering),
+            start=self.mobility.start(counts(start), lowering),
+            declared=self.mobility.settled(counts(declared), lowering),
             timeline=timeline,
             times=self.times,
             file=self.provenance.file,

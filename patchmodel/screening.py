@@ -39,7 +39,9 @@ def _refuse_senseless(process: Process, quantities: Mapping[str, Quantity], scal
         tried = np.array([trial[position][1] for trial in trials])
         always_bad = (~np.isfinite(tried) | (tried < 0)).all(axis=0)
         if isinstance(owner, Flow):  # `S * I / population` never comes to pass in a patch of nobody
-            always_bad &= inhabited[process.layout.party_group[: owner.size]] | (tried < 0).all(axis=0)
+            always_bad &= inhabited[process.layout.party_group[: owner.size]] | (np.isfinite(tried) & (tried < 0)).all(
+                axis=0
+            )
         bad_now = ~np.isfinite(at_start) | (at_start < 0)
         for item in np.flatnonzero(bad_now | always_bad)[:1]:
             negative = (at_start if bad_now[item] else tried[0])[item] < 0

@@ -33,7 +33,7 @@ class Sources:
         if text not in self.notices:
             self.notices.append(text)
 
-    def read_bytes(self, name: str) -> bytes:
+    def _read_bytes(self, name: str) -> bytes:
         path = self.folder / name
         try:
             with path.open("rb") as file:
@@ -52,7 +52,7 @@ class Sources:
 
     def read_text(self, name: str, encoding: str | None = None) -> str:
         """The file's text with plain line ends, however it was saved."""
-        data = self.read_bytes(name)
+        data = self._read_bytes(name)
         if data.startswith(_BINARY):
             raise ScenarioError(f"{name} is a spreadsheet or another binary file; save it as CSV")
         encoding = encoding or _marked_encoding(data)

@@ -13,7 +13,9 @@ from patchmodel.formulas.switching import flips
 _FEWEST_WINDOWS = 16
 _MOST_WINDOWS = 100_000
 _MOST_HALVINGS = 32
-_SAMPLED_ITEMS = 8
+_MOST_BOUNDS = 4_000_000  # windows times items; past it, only a sample of the items is looked at
+_SIGN_RESOLUTION = 2.0**-14  # of the whole time
+_ARITHMETIC = ("add", "subtract", "multiply", "divide", "negative")
 _SLACK = 0.25  # how much of its value a signal may vary by within one window
 _NEGLIGIBLE = 1e-30
 
@@ -46,7 +48,7 @@ class Timeline:
         for node in nodes:  # children come first, so a switch knows of those inside it
             if isinstance(node, Switch):
                 steps = _within([steps, flips(node.comparison, steps)], end)
-        windows = _within([_windows(rates, end), *_kinks(nodes, steps)], end)
+        windows = _within([_windows(rates, steps), *_kinks(nodes, steps)], end)
         edges = np.union1d(steps, windows)
         step = np.searchsorted(steps, edges[:-1], side="right")
         window = np.searchsorted(windows, edges[:-1], side="right")
@@ -70,23 +72,30 @@ def _kinks(nodes: Sequence[Formula], steps: Floats) -> list[Floats]:
     return [flips(corner, steps) for corner in corners]
 
 
-def _signals(rates: Sequence[Formula]) -> list[Formula]:
-    """The largest parts of the rates that depend on the running time and on nothing else that changes."""
+def _signals(rates: Sequence[Formula]) -> tuple[list[Formula], list[Formula]]:
+    """The largest parts of the rates that depend on the running time alone, and functions of time and steps."""
     pure: dict[Formula, bool] = {}
-    candidates = list(rates)
+    candidates, stepped = list(rates), list[Formula]()
     for node in in_order(rates):
         pure[node] = node.plain and not isinstance(node, Steps | Switch) and all(map(pure.get, node.children))
-        if node.smooth and not pure[node]:
+        if node.smooth and not pure[node] and node.size != 0:
             candidates += node.children
-    return [node for node in dict.fromkeys(candidates) if pure[node] and node.smooth and node.size != 0]
+            if node.plain and isinstance(node, Apply) and node.operation not in _ARITHMETIC:
+                stepped.append(node)
+    return [node for node in dict.fromkeys(candidates) if pure[node] and node.smooth and node.size != 0], stepped
 
 
-def _windows(rates: Sequence[Formula], end: float) -> Floats:
-    """Halve windows until the signals vary little within each. This sets the cost of thinning, not its law."""
+def _windows(rates: Sequence[Formula], steps: Floats) -> Floats:
+    """Halve windows until the signals vary little within each.
+
+    That keeps thinning cheap, and makes the ODE's solver, which stops at each edge, notice a smooth pulse.
+    """
     if not any(rate.smooth for rate in rates):
-        return np.array([0.0, end])
-    signals = _signals(rates)
-    edges = np.linspace(0, end, _FEWEST_WINDOWS + 1)
+        return steps[[0, -1]]
+    pure, stepped = _signals(rates)
+    signals, edges = pure + stepped, np.linspace(0, steps[-1], _FEWEST_WINDOWS + 1)
+    if stepped:
+        edges = np.union1d(edges, steps)
     for _ in range(_MOST_HALVINGS):
         loose = np.zeros(len(edges) - 1, dtype=bool)
         for signal in signals:
@@ -98,13 +107,16 @@ def _windows(rates: Sequence[Formula], end: float) -> Floats:
 
 
 def _is_loose(signal: Formula, edges: Floats) -> np.ndarray:
-    items = np.unique(np.linspace(0, (signal.size or 1) - 1, _SAMPLED_ITEMS).astype(int))
+    size = signal.size or 1
+    items = np.unique(np.linspace(0, size - 1, min(size, _MOST_BOUNDS // len(edges) + 1)).round().astype(int))
     start, stop = edges[:-1, None], edges[1:, None]
-    low, high = bound(signal, (start, stop), start, items)
+    low, high = bound(signal, (start, stop), (start + stop) / 2, items)
     with np.errstate(all="ignore"):
         spread, width = high - low, stop - start
         least = np.nan_to_num(np.maximum(np.maximum(low, -high), 0), posinf=0)
         # Near a zero the relative spread never shrinks, so it is also weighed against the signal's past.
         small = spread <= 0.05 * np.maximum.accumulate(least)
         brief = spread * width <= 0.01 * np.cumsum(least * width, axis=0)
-        return ((spread > _SLACK * least + _NEGLIGIBLE) & ~(small & brief)).any(axis=1)
+        # A rate that dips below 0 only briefly gets a window of its own, in which every engine sees it.
+        changes_sign = (low < 0) & (high > 0) & (width > _SIGN_RESOLUTION * edges[-1])
+        return (changes_sign | ((spread > _SLACK * least + _NEGLIGIBLE) & ~(small & brief))).any(axis=1)

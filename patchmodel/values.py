@@ -1,12 +1,13 @@
 """From any of the value forms of a scenario file to an expression tree."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from patchmodel import limits
 from patchmodel.arrays import Ints
 from patchmodel.errors import ScenarioError, quoted, suggestion
 from patchmodel.expressions.building import call, total
@@ -17,6 +18,8 @@ from patchmodel.schema import GraphValue, StepsValue, TableValue, checked
 from patchmodel.sources import Sources
 from patchmodel.tables.pair_table import read_pair_table
 from patchmodel.tables.table import tidy
+
+FORMS = ("graph", "table", "times", "values")  # the keys that mark a section as something other than patches
 
 
 @dataclass(frozen=True)
@@ -29,27 +32,18 @@ class ValueReader:
     def read(self, raw: Any, key: str) -> Expression:
         if isinstance(raw, str):
             return parse(raw, self.lookup)
-        if isinstance(raw, list):
-            return self._array(raw)
-        if isinstance(raw, dict):
-            return self._section(raw, key)
-        return Number(_number(raw))
+        if isinstance(raw, list) or self._is_by_name(raw):
+            return self._array(raw, key)
+        if not isinstance(raw, dict):
+            return Number(_number(raw))
+        if "table" in raw:
+            return read_pair_table(self.sources, checked(TableValue, raw, key), self.patches)
+        if "graph" in raw:
+            return read_graph(self.sources, checked(GraphValue, raw, key), self.patches)
+        return self._schedule(checked(StepsValue, raw, key), key)
 
-    def _section(self, raw: dict[str, Any], key: str) -> Expression:
-        if not all(tidy(name) in self.patches for name in raw):
-            if "table" in raw:
-                return read_pair_table(self.sources, checked(TableValue, raw, key), self.patches)
-            if "graph" in raw:
-                return read_graph(self.sources, checked(GraphValue, raw, key), self.patches)
-            if "times" in raw or "values" in raw:
-                return self._schedule(checked(StepsValue, raw, key), key)
-        entries: list[Any] = [0] * len(self.patches)
-        for name, entry in raw.items():
-            if tidy(name) not in self.patches:
-                hint = suggestion(name, [*self.patches, "graph", "table", "times"])
-                raise ScenarioError(f"{quoted(name)} is no patch; {hint}")
-            entries[self.patches[tidy(name)]] = entry
-        return self._entries(entries, Rank.PATCH, key)
+    def _is_by_name(self, raw: Any) -> bool:
+        return isinstance(raw, dict) and (not raw.keys() & FORMS or all(tidy(name) in self.patches for name in raw))
 
     def _schedule(self, steps: StepsValue, key: str) -> Expression:
         times = np.array([self.fixed_number(self.read(time, key)) for time in steps.times])
@@ -61,22 +55,32 @@ class ValueReader:
             raise ScenarioError(f"no value holds before t = {times[0]:g}; start the times with 0")
         return Schedule(times, tuple(self.read(value, key) for value in steps.values))
 
-    def _array(self, raw: list[Any]) -> Expression:
-        count, rank, entries = len(self.patches), 0, [raw]
-        while rank < Rank.TRIPLE and any(isinstance(entry, list) for entry in entries):
-            for row in entries:
-                if not isinstance(row, list) or len(row) != count:
-                    found = f"a list of {len(row)}" if isinstance(row, list) else quoted(row)
-                    raise ScenarioError(f"expected a list with one entry per patch ({count}), but found {found}")
-            rank, entries = rank + 1, [entry for row in entries for entry in row]
-        return self._entries(entries, Rank(rank), "")
+    def _row(self, raw: Any) -> Iterable[tuple[int, Any]]:
+        """The entries of a list or of a table by name, each with its patch."""
+        if self._is_by_name(raw):
+            for name in raw:
+                if tidy(name) not in self.patches:
+                    raise ScenarioError(f"{quoted(name)} is no patch; {suggestion(name, [*self.patches, *FORMS])}")
+            return [(self.patches[tidy(name)], entry) for name, entry in raw.items()]
+        if not isinstance(raw, list) or len(raw) != len(self.patches):
+            found = f"a list of {len(raw)}" if isinstance(raw, list) else quoted(raw)
+            raise ScenarioError(f"expected a list with one entry per patch ({len(self.patches)}), but found {found}")
+        return enumerate(raw)
 
-    def _entries(self, entries: Sequence[Any], rank: Rank, key: str) -> Expression:
+    def _array(self, raw: Any, key: str) -> Expression:
         """The plain numbers as one array, plus each distinct expression on the entries where it stands."""
-        numbers = np.zeros(len(entries))
+        rank, entries = Rank.NUMBER, {0: raw}
+        while rank < Rank.TRIPLE and any(isinstance(row, list) or self._is_by_name(row) for row in entries.values()):
+            rank = Rank(rank + 1)
+            entries = {
+                position * len(self.patches) + patch: entry
+                for position, row in entries.items()
+                for patch, entry in self._row(row)
+            }
+        numbers: dict[int, float] = {}
         positions: dict[str, list[int]] = {}
         terms: list[tuple[list[int], Expression]] = []
-        for position, entry in enumerate(entries):
+        for position, entry in sorted(entries.items()):
             if isinstance(entry, str):
                 positions.setdefault(entry, []).append(position)
             elif isinstance(entry, dict):
@@ -89,15 +93,16 @@ class ValueReader:
             if expression.rank > rank:
                 raise ScenarioError("an entry holds a value per pair, where a single value is needed")
             if isinstance(expression, Number):
-                numbers[where] = expression.value
+                numbers |= dict.fromkeys(where, expression.value)
             else:
                 masked.append(call("multiply", self._leaf(np.array(where), 1.0, rank), expression))
-        given = np.flatnonzero(numbers)
-        return total([self._leaf(given, numbers[given], rank), *masked])
+        given = sorted(position for position, number in numbers.items() if number)
+        return total([self._leaf(np.array(given, np.int64), [numbers[position] for position in given], rank), *masked])
 
     def _leaf(self, positions: Ints, values: Any, rank: Rank) -> Expression:
         if rank == Rank.PAIR:
             return PerPair(positions, np.broadcast_to(values, len(positions)).astype(float))
+        limits.enforce(len(self.patches) ** rank, limits.PAIRS, "entries", "use a value per pair instead")
         array = np.zeros([len(self.patches)] * rank)
         array.flat[positions] = values
         return PerPatch(array) if rank == Rank.PATCH else PerTriple(array)

@@ -27,6 +27,5 @@ class Engine(ABC):
     def runs(self, seed: int, numbers: range) -> Iterator[Run]:
         """The runs with these numbers. Each depends on the seed and its own number alone."""
 
-    @abstractmethod
-    def stop(self) -> None:
+    def stop(self) -> None:  # noqa: B027 (only an engine that releases the GIL needs it)
         """Ask runs under way in other threads to give up. The engine is of no use afterwards."""

@@ -20,6 +20,10 @@ def main() -> None:
 
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
+    except SystemExit as exit_:
+        if exit_.code == 130:  # how typer passes on Ctrl-C
+            print("Interrupted. Any earlier results are as they were.", file=sys.stderr)
+        raise
     except MemoryError:
         print("error: out of memory; try a smaller --scale or --keep, or a larger time.every", file=sys.stderr)
         sys.exit(1)

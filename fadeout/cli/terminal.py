@@ -95,7 +95,7 @@ def show_solution(solution: "Solution", folder: Path) -> None:
     rows += [[name, rounded(ode[column], 4)] for name, column in _headline_rows(scenario)]
     rows += [[f"{state} at the end", rounded(people, 4)] for state, people in ode["final"].items()]
     _show_heading(scenario, f"solved up to {moment(scenario.times[-1], scenario.unit)}")
-    show_table(["", "PDE" if scenario.lattice else "ODE"], rows)
+    show_table(["", "ODE"], rows)
     _show_files(folder)
 
 
@@ -153,11 +153,12 @@ def show_description(description: Mapping[str, Any]) -> None:
     for key, rates in mobility["rates"].items():
         values = " to ".join(dict.fromkeys(f"{rates[end]:.3g}" for end in ("least", "most")))
         when = " at t = 0" if rates["varies"] else ""
-        say(f"  {key}: {values}{when} on {plural(rates['routes'], 'route')}, for {', '.join(rates['states'])}")
+        routes, states = plural(rates["routes"], "route"), ", ".join(rates["states"])
+        say(f"  {key}: {rates['what']} {values}{when} on {routes}, for {states}")
     say()
     say(
         f"A run that follows the ODE takes about {rounded(description['expected_events'], 2)} events. "
-        f"An outbreak is major from {rounded(description['major_threshold'])} cases."
+        f"An outbreak is major from {rounded(math.ceil(description['major_threshold']))} cases."
     )
 
 

@@ -34,13 +34,13 @@ def check_folder(folder: Path) -> None:
     """Refuse a folder that we could not write, or should not. Called before the work too, to waste none."""
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        if not existing.is_dir():
-            raise ScenarioError(f"{existing} is a file; choose a folder with --out", file=str(folder))
-        if not os.access(existing, os.W_OK | os.X_OK):
-            raise ScenarioError("this folder cannot be written to; choose another with --out", file=str(folder))
-        names = sorted(path.name for path in folder.iterdir()) if existing == folder else []
+        names = sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
     except (OSError, ValueError) as error:
         raise ScenarioError(f"this folder cannot be used ({error}); choose another", file=str(folder)) from None
+    if not existing.is_dir():
+        raise ScenarioError(f"{existing.name} is a file; choose a folder with --out", file=str(folder))
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise ScenarioError("this folder cannot be written to; choose another with --out", file=str(folder))
     foreign = [name for name in names if name not in _LITTER and not name.startswith(_DRAFT)]
     if foreign and earlier_summary(folder) is None:
         raise ScenarioError(

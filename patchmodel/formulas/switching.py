@@ -17,7 +17,7 @@ def flips(comparison: Apply, edges: Floats) -> Floats:
 
     A piece is dropped only once its bounds prove the comparison constant, so a pulse of any width is found.
     """
-    item_count = comparison.size or 1
+    item_count = 1 if comparison.size is None else comparison.size
     items = np.tile(np.arange(item_count), len(edges) - 1)
     start, stop = np.repeat(edges[:-1], item_count), np.repeat(edges[1:], item_count)
     held = (start + stop) / 2

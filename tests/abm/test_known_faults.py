@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fadeout
+from abm import engines
 from tests.support import assert_mean, assert_share, final, refusal, scenario, sir
 
 
@@ -153,8 +154,6 @@ TURNING_NEGATIVE = {
 
 @pytest.mark.parametrize("name", TURNING_NEGATIVE)
 def test_a_rate_that_turns_negative_stops_the_run_with_flow_patch_and_time(engine, name):
-    from abm import engines
-
     sections, where = TURNING_NEGATIVE[name]
     loaded = fadeout.load(scenario(names="ABC", population=100, end=30, **sections))
     with pytest.raises(fadeout.ScenarioError, match=where + r" at t = 12(\.0000\d)?;"):
@@ -173,3 +172,27 @@ def test_runs_still_infected_at_the_end_have_no_extinction_time(engine):
     outcomes = run(scenario({"I -> R": "0.1 * I"}, population=1, initial={"I": 1}), engine, 2000).outcomes
     assert_share(outcomes.extinct_at.isna(), 0.3679)
     assert_share(outcomes.extinct_at < 6.93, 0.5)
+
+
+@pytest.mark.parametrize("force", ["beta * S * I / N", "beta / N * I * S", "S * (beta * I / (S + I + R))"])
+def test_a_workplace_may_empty_every_night(engine, force):
+    hours = {"kind": "residence", "share": [[0, "0.5 * max(0, sin(2 * pi * t))"], [0, 0]]}
+    towns = {"names": "AB", "population": [300, 0], "initial": {"I": {"A": 100}}, "end": 2}
+    ensemble = run(sir(flows={"S -> I": force}, mobility=hours, **towns), engine, 10)
+    assert ensemble.ode.cases == pytest.approx(fadeout.solve(sir(**towns)).cases)
+    assert_mean(ensemble.outcomes.cases, ensemble.ode.cases)
+
+
+def test_a_rate_that_is_negative_only_briefly_stops_the_run_too(engine):
+    loaded = fadeout.load(scenario({"S -> I": "0.001 * S * (0.99 + sin(t))"}, population=10))
+    for attempt in (
+        lambda: next(engines.create(engine, loaded.process).runs(1, range(1))),
+        lambda: fadeout.solve(loaded),
+    ):
+        with pytest.raises(fadeout.ScenarioError, match=r"turns negative in patch .A. at t = 4\.570"):
+            attempt()
+
+
+def test_travel_that_is_switched_off_altogether_moves_nobody(engine):
+    closed = scenario(names="AB", population=[9, 0], mobility={"kind": "migrate", "rate": "0 * (t < index)"})
+    assert run(closed, engine, 2).outcomes.events.tolist() == [0, 0]

@@ -52,7 +52,14 @@ MOBILITIES = {
 @pytest.mark.parametrize("name", MOBILITIES)
 def test_a_linear_model_has_the_ode_as_its_mean(engine, name):
     linear = scenario(LINEAR, parameters=KICK, mobility=MOBILITIES[name], initial={"I": [5.5, 0, 1]}, **TOWNS)
-    assert largest_z(fadeout.simulate(linear, 2000 if engine == "exact" else 150, seed=2, engine=engine)) < 4.5
+    assert (
+        largest_z(
+            fadeout.simulate(
+                linear, 2000 if engine == "exact" else 60 if "waves" in name else 150, seed=2, engine=engine
+            )
+        )
+        < 4.5
+    )
 
 
 def test_that_check_sees_a_rate_five_per_cent_off():

@@ -59,6 +59,18 @@ def test_the_verdict_gives_the_share_that_fades_out():
 
 def test_the_verdict_tells_an_unfinished_outbreak_from_a_fade_out():
     assert "it is not yet over" in verdict(sir(end=2))
+    assert "still going on" in verdict(sir(end=20, every=1))
+
+
+def test_the_verdict_takes_no_tail_for_a_loss_and_no_plateau_for_a_peak():
+    assert "lose the infection" not in verdict(sir(gamma=0.2, every=1))
+    assert "peak" not in verdict(
+        scenario({"S -> I": "S * I / N", "I -> S": "I / 2"}, end=200, every=2, initial={"I": 9}), 10
+    )
+
+
+def test_the_verdict_tells_seeds_that_were_rounded_away_from_a_fade_out():
+    assert "the seeds come to 0.1 people" in verdict(sir(initial={"I": 0.1}))
 
 
 def test_the_verdict_sees_the_infection_lost_in_a_trough():

@@ -57,6 +57,46 @@ def test_host_and_vector_give_the_geometric_mean():
     assert analysis.r0 == pytest.approx(math.sqrt(0.4 * 0.9 / 0.1 / 0.2))
 
 
+def test_each_kind_of_host_keeps_its_own_total():
+    flows = {
+        "S -> I": "0.15 * V * S / (S + I)",
+        "I -> S": "0.1 * I",
+        "U -> V": "0.15 * U * I / (S + I)",
+        "V -> U": "0.1 * V",
+    }
+    analysis = fadeout.analyze(scenario(flows, "SIUV", "IV", population=6000, initial={"I": 5, "U": 5000}))
+    assert analysis.r0 == pytest.approx(1.5 * math.sqrt(5))
+    assert analysis.endemic["counts"]["A"] == pytest.approx(
+        {"S": 196.0784, "I": 803.9216, "U": 2266.667, "V": 2733.333}
+    )
+
+
+@pytest.mark.parametrize(("initial", "infected"), [({"S": 95, "I": 5}, 50), ({"I": 5, "R": 300}, 200)])
+def test_the_endemic_state_keeps_the_totals_of_the_start(initial, infected):
+    analysis = fadeout.analyze(scenario({"S -> I": "2 * S * I / N", "I -> S": "I"}, initial=initial))
+    assert analysis.endemic["counts"]["A"]["I"] == pytest.approx(infected)
+    assert analysis.r0 == pytest.approx(2)
+
+
+def test_the_first_state_may_be_an_infected_one():
+    assert fadeout.analyze(sir(states="ISR", initial={"S": 990})).r0 == pytest.approx(2)
+
+
+def test_an_r0_of_zero_for_want_of_susceptibles_is_explained():
+    analysis = fadeout.analyze(sir(flows={"S -> R": "0.001 * S"}))
+    assert (analysis.r0, "nobody is in 'S'" in analysis.notes[0]) == (0, True)
+
+
+def test_a_growing_population_is_not_said_to_lose_the_infection():
+    analysis = fadeout.analyze(sir(flows=VITAL | {"-> S": "0.02 * N"}))
+    assert "comes to rest neither" in reason(analysis, "endemic state")
+
+
+def test_a_reservoir_does_not_keep_an_outbreak_going():
+    flows = {"S -> I": "1e-4 * S * W", "-> W": "2 * I", "W ->": "0.5 * W", "I -> R": "0.2 * I"}
+    assert fadeout.analyze(scenario(flows, "SIRW", "IW", initial={"I": 5})).final_size is not None
+
+
 def test_a_final_state_listed_as_infected_does_not_spoil_r0():
     assert fadeout.analyze(sir(infected="IR")).r0 == pytest.approx(2)
 
@@ -180,3 +220,32 @@ def test_a_wave_speed_that_does_not_exist_comes_with_its_reason(beta, lattice, w
     analysis = fadeout.analyze(sir(beta, lattice={"length": 100, "sites": 100, **lattice}, initial={}))
     assert analysis.wave_speed is None
     assert why in reason(analysis, "wave speed")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"beta": {"times": [0, 10, 220], "values": [0.5, 0, 0.5]}},
+        {"beta": {"times": [0, 20], "values": [0.5, 0]}, "flows": {"R -> S": "0.01 * R"}},
+        {"initial": {"I": 1e-9}},
+        {"initial": {}, "flows": {"R -> S": "0.01 * R"}},
+    ],
+    ids=["second wave", "stopped for good", "a trace of seeds", "no seeds"],
+)
+def test_the_final_size_is_where_a_long_solution_ends(options):
+    seeds = options.get("initial", {"I": 10}).get("I", 0)
+    expected = seeds + fadeout.solve(sir(end=2000, **options)).cases
+    assert fadeout.analyze(sir(end=230 if "beta" in options else 1, **options)).final_size == pytest.approx(
+        {"A": expected}
+    )
+
+
+def test_in_isolation_other_patches_leave_the_denominator_too():
+    mixing = sir([[0.3, 0.2], [0.2, 0.3]], names="AB", flows={"S -> I": "0.5 * S * (beta @ I) / (beta @ N)"})
+    assert fadeout.analyze(mixing).r0_isolated == pytest.approx({"A": 2, "B": 2})
+
+
+def test_the_rates_of_a_patch_of_nobody_do_not_count():
+    logistic = {"-> S": "0.1 * S * (1 - N / population)"}
+    model = sir(0.1, [0.25, 0], flows=logistic, names="AB", population=[1000, 0], initial={"I": {"A": 1}})
+    assert fadeout.analyze(model).growth_rate == pytest.approx(-0.15)

@@ -112,3 +112,14 @@ def test_the_jacobian_is_that_of_finite_differences(name):
     ahead, behind = (system.derivative(system.values_at_start(state + step * direction)) for step in (1e-2, -1e-2))
     slope = system.jacobian(system.values_at_start(state)) @ direction
     assert slope == pytest.approx((ahead - behind) / 2e-2, abs=1e-6 * abs(slope).max())
+
+
+@pytest.mark.parametrize(
+    ("day", "pulses"),
+    [([50] * 7 + [150, 50], 1), ({"times": [0, 200], "values": [100, 300]}, 2)],
+    ids=["one patch", "steps"],
+)
+def test_a_smooth_pulse_is_found_in_any_patch_and_after_any_step(day, pulses):
+    pulse = {"S -> I": "S * exp(-((t - day) / 0.05) ** 2) / 0.05 / sqrt(pi)"}
+    table = solved(scenario(pulse, names="ABCDEFGHJ", end=365, parameters={"day": day}))
+    assert final(table, "S") == pytest.approx(1000 * math.exp(-pulses))

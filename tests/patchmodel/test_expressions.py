@@ -70,6 +70,14 @@ def test_mixing_sums_over_the_second_index():
     assert per_patch("index * w @ S / 10", w=weights) == pytest.approx([5, 12, 1.5])
 
 
+@pytest.mark.parametrize(
+    "pairs",
+    [{"C": {"A": "index"}, "A": {"C": 1, "B": 2}}, [{"B": 2, "C": 1}, {}, [3, 0, 0]], {"A": [0, 2, 1], "C": {"A": 3}}],
+)
+def test_pairs_by_name(pairs):
+    assert per_pair(pairs) == pytest.approx(np.array([[0, 2, 1], [0, 0, 0], [3, 0, 0]]))
+
+
 def test_a_name_means_the_origin_and_to_the_destination():
     assert per_pair("10 * index + to.S") == pytest.approx(np.add.outer([10, 20, 30], [10, 20, 30]))
 

@@ -140,6 +140,7 @@ def test_settled_commuters_are_spread_as_one_to_leave_over_return():
 
 def test_the_major_threshold_counts_people_whatever_the_scale():
     assert fadeout.load(sir(), scale=8).major == 400
+    assert fadeout.load(sir(initial={"S": 120, "I": 5})).major == 25
     assert fadeout.load(sir(disease={"major": 50}), scale=8).major == 50
 
 

@@ -2,7 +2,6 @@
 
 import gc
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
@@ -35,7 +34,6 @@ class MesaEngine(Engine):
         super().__init__(process)
         refuse_crowd(process.start.sum(), process.file)
         self._blueprint = Blueprint(self.channels)
-        self._stopped = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.process,)
@@ -48,17 +46,12 @@ class MesaEngine(Engine):
                 model.__dict__.clear()  # model and people point at each other; this frees them without a search
             yield run
 
-    def stop(self) -> None:
-        self._stopped = True
-
     def _run(self, model: Epidemic) -> Run:
         path, profile = [], []
         while True:
             counts = model.counts
             path.append(self.process.by_home(counts))
             profile.append(self.process.by_place(counts))
-            if self._stopped:
-                raise CancelledError
             if not model.running:
                 break
             model.step()

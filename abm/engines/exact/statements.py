@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from abm.engines.exact.memory import Memory, Scratch
+from patchmodel.formulas.evaluation import step_at
 from patchmodel.formulas.intervals import BOUNDS
 from patchmodel.formulas.nodes import Apply, Clock, Constant, Count, Formula, Steps, Sum, Switch, Take
 from patchmodel.timeline import Timeline
@@ -97,8 +98,7 @@ class Statements:
             case Clock():
                 return clock
             case Steps(times, values):
-                steps = Steps(times, np.arange(len(times), dtype=float) * values.shape[1])
-                first = self.memory.whole(self.context.timeline.bounds(steps)[0].astype(np.int64))
+                first = self.memory.whole(step_at(times, self.context.timeline.held) * values.shape[1])
                 return f"{self.memory.real(values.ravel())}[{first}[span] + {item}]"
             case Switch(comparison):
                 held = self.assign(f"{self.memory.real(self.context.timeline.held)}[span]")

@@ -1,0 +1,54 @@
+"""Products such as `S * I / N`, regrouped to show that `I / N` is at most 1.
+
+Where shares of time vary smoothly, I and N have only bounds. If N's may be 0, their quotient would have none.
+"""
+
+from functools import cache, reduce
+
+from patchmodel.expressions.tree import Call, Expression, Mix, Number, People
+
+_MOST_FACTORS = 30
+
+
+def with_bounded_fractions(expression: Expression) -> Expression:
+    @cache
+    def regrouped(node: Expression) -> Expression:
+        if isinstance(node, Mix):
+            return Mix(node.weights, regrouped(node.operand))
+        if not isinstance(node, Call):
+            return node
+        above, below = _factors(node)
+        for whole in below:
+            if part := next((factor for factor in reversed(above) if _is_part(factor, whole)), None):
+                above.remove(part)
+                below.remove(whole)
+                fraction: Expression = Call("min", (Call("divide", (part, whole)), Number(1.0)))
+                rest = reduce(lambda a, b: Call("multiply", (a, b)), above or [Number(1.0)])
+                rest = reduce(lambda a, b: Call("divide", (a, b)), below, rest)
+                return Call("multiply", (regrouped(rest), fraction))
+        return Call(node.operation, tuple(map(regrouped, node.arguments)))
+
+    return regrouped(expression)
+
+
+def _factors(product: Expression) -> tuple[list[Expression], list[Expression]]:
+    """Those above the line and those below it."""
+    above, below = [product], list[Expression]()
+    while len(above) < _MOST_FACTORS and (node := next(filter(_is_product, above), None)):
+        position, (left, right) = above.index(node), node.children
+        divides = isinstance(node, Call) and node.operation == "divide"
+        above[position : position + 1] = [left] if divides else [left, right]
+        below += [right] if divides else []
+    return above, below
+
+
+def _is_product(node: Expression) -> bool:
+    return isinstance(node, Call) and node.operation in ("multiply", "divide")
+
+
+def _is_part(part: Expression, whole: Expression) -> bool:
+    """Whether `part` is one state, and `whole` is N or a sum of states that holds it."""
+    nodes = list(whole.walk())
+    is_sum = all(isinstance(node, People) or (isinstance(node, Call) and node.operation == "add") for node in nodes)
+    states = {node.state for node in nodes if isinstance(node, People)}
+    return isinstance(part, People) and is_sum and bool(states & {part.state, None})
