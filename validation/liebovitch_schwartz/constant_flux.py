@@ -38,9 +38,10 @@ def claims(study: Study) -> Iterator[Claim]:
 
     # What (21) leaves out of each patch's term, exactly, is b (a + b) / (1 + a + b), with a = pˢ/μ and b = pⁱ/μ.
     both = (susceptible + infected) / PATCHES.mu
-    left_out = PATCHES.N * PATCHES.gamma / PATCHES.beta @ np.abs(infected / PATCHES.mu * both / (1 + both))
+    left_out = PATCHES.N * PATCHES.gamma / PATCHES.beta @ (infected / PATCHES.mu * both / (1 + both))
     first_order = PATCHES.total_susceptible_to_first_order(infected)
-    yield Claim.near("(21) total susceptible, to first order", first_order, totals[0], absolute=float(left_out))
+    text = "(21) total susceptible, plus the second-order terms that it leaves out"
+    yield Claim.near(text, first_order + float(left_out), totals[0], relative=STEADY_ERROR)
 
     unstable = fadeout.load("constant-flux", infected_flux=(6 * INFECTED_FLUX).tolist())
     for factor, each in ((1, scenario), (6, unstable)):

@@ -116,7 +116,7 @@ class Epidemic(mesa.Model):
             assert channel.target is not None
             self._bring_forth(channel.target, origin)
             self._leave_no_trace()
-        elif (person := self._crowds.pick(channel.source, origin, self.random.random())) is None:
+        elif (person := self._crowds.take(channel.source, origin, self.random.random())) is None:
             raise self._fault()
         elif channel.trip is None:
             self._relocate(person, channel.target, origin)
@@ -126,6 +126,7 @@ class Epidemic(mesa.Model):
                 target = self._blueprint.land(landing, target, self.random.random())
             self._relocate(person, channel.source, target)
         else:
+            self._crowds.add(person)
             return
         self.events += 1
         if channel.is_case:
@@ -163,8 +164,7 @@ class Epidemic(mesa.Model):
             refuse_crowd(self._alive, self.process.file)
 
     def _relocate(self, person: Person, state: int | None, group: int) -> None:
-        """Put someone in a new state or group. With no state or no group, they leave the model."""
-        self._crowds.remove(person)
+        """Put someone who was taken from their crowd in a new state or group. With none, they leave the model."""
         if self._is_infected[person.state_number]:
             self.infected -= 1
             self._last_infected_at = self.now

@@ -17,14 +17,13 @@ class Person(mesa.Agent):
     person alone, and the factor stays with them as the scenario's rates change.
     """
 
-    __slots__ = ("group", "return_factor", "seat", "state_number", "travel_factor")  # one cache miss, not two
+    __slots__ = ("group", "return_factor", "state_number", "travel_factor")  # one cache miss, not two
     model: "Epidemic"
 
     def __init__(self, model: "Epidemic", state_number: int, group: int) -> None:
         super().__init__(model)
         self.state_number = state_number
         self.group = group
-        self.seat = 0  # their position in their crowd
         self.travel_factor = 1.0
         self.return_factor = 1.0
 

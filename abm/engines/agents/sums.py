@@ -7,7 +7,7 @@ number serves for unit, channel and entry. None picks a weight of 0, whatever th
 from collections.abc import Callable, Sequence
 
 _CANCELLATION = 2.0**-16
-_FAN_OUT = 6  # Python sums a short list far quicker than it climbs the levels of a binary tree
+_FAN_OUT = 10  # Python sums a short list far quicker than it climbs the levels of a binary tree
 
 Path = list[tuple[list[float], int]]  # each node above a row, and which of its children leads to that row
 
