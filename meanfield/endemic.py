@@ -38,6 +38,8 @@ def endemic_state(invasion: Invasion) -> Floats:
         raise NoAnswer("no state is listed as infected")
     if not invasion.is_replenished:
         raise NoAnswer("nothing replenishes the susceptibles, so every outbreak ends")
+    if not set(invasion.process.infected) & set(invasion.system.active_rows):
+        raise NoAnswer("the infected never leave, so they only add up")
     start = _evened(invasion.process).ravel()
     with suppress(NoAnswer):
         return _Search(invasion.system, start, _FIRST_PREVALENCE).finish()

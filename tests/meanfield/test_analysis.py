@@ -249,3 +249,9 @@ def test_the_rates_of_a_patch_of_nobody_do_not_count():
     logistic = {"-> S": "0.1 * S * (1 - N / population)"}
     model = sir(0.1, [0.25, 0], flows=logistic, names="AB", population=[1000, 0], initial={"I": {"A": 1}})
     assert fadeout.analyze(model).growth_rate == pytest.approx(-0.15)
+
+
+def test_imports_that_never_recover_have_no_endemic_state():
+    analysis = fadeout.analyze(scenario({"-> I": 0.1}, population=0))
+    assert analysis.endemic is None
+    assert "only add up" in reason(analysis, "endemic state")
