@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 
 from abm.engines.base import Engine
@@ -26,21 +26,29 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@contextmanager
-def started(engine: Engine, seed: int, workers: int, expected_seconds: float) -> Iterator[Submit]:
+def started(engine: Engine, seed: int, workers: int, expected_seconds: float) -> AbstractContextManager[Submit]:
     """Workers that are ready to run."""
-    if not engine.releases_gil and (workers == 1 or expected_seconds < _PROCESS_START_SECONDS):
-        yield lambda numbers: partial(_batch, engine, seed, numbers)
-        return
     if engine.releases_gil:
-        with ThreadPoolExecutor(workers) as threads:  # even one is a thread of its own, so that Ctrl-C is heard
-            try:
-                yield lambda numbers: threads.submit(_batch, engine, seed, numbers).result
-            except BaseException:
-                engine.stop()
-                threads.shutdown(cancel_futures=True)
-                raise
-        return
+        return _threads(engine, seed, workers)
+    if workers == 1 or expected_seconds < _PROCESS_START_SECONDS:
+        return nullcontext(lambda numbers: partial(_batch, engine, seed, numbers))
+    return _processes(engine, seed, workers)
+
+
+@contextmanager
+def _threads(engine: Engine, seed: int, workers: int) -> Iterator[Submit]:
+    """Even one worker is a thread of its own, so that Ctrl-C is heard."""
+    with ThreadPoolExecutor(workers) as threads:
+        try:
+            yield lambda numbers: threads.submit(_batch, engine, seed, numbers).result
+        except BaseException:
+            engine.stop()
+            threads.shutdown(cancel_futures=True)
+            raise
+
+
+@contextmanager
+def _processes(engine: Engine, seed: int, workers: int) -> Iterator[Submit]:
     # Unlike multiprocessing's, loky's processes do not run the user's script again, so it needs no main guard.
     from loky import ProcessPoolExecutor
 

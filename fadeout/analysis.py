@@ -81,7 +81,7 @@ class Analysis:
     @cached_property
     def wave_speed(self) -> float | None:
         """On a lattice, the least speed of a front into the disease-free state."""
-        return self._attempt("wave speed", lambda: self._front_of_the_wave().wave_speed())
+        return self._attempt("wave speed", lambda: self._front_of_the_wave.wave_speed())
 
     @cached_property
     def growth_by_wavenumber(self) -> dict[str, list[float] | None] | None:
@@ -93,7 +93,7 @@ class Analysis:
         return {
             "wavenumber": wavenumbers.tolist(),
             "disease_free": self._attempt(
-                "growth by wavenumber", lambda: self._front_of_the_wave().by_wavenumber(wavenumbers)
+                "growth by wavenumber", lambda: self._front_of_the_wave.by_wavenumber(wavenumbers)
             ),
             "endemic": self._attempt(
                 "growth by wavenumber at an endemic state", lambda: self._behind_the_wave().by_wavenumber(wavenumbers)
@@ -127,6 +127,7 @@ class Analysis:
     def _endemic_state(self) -> Floats | None:
         return self._attempt("endemic state", lambda: endemic_state(self._invasion))
 
+    @cached_property
     def _front_of_the_wave(self) -> Dispersion:
         if self.scenario.lattice is None:
             raise NoAnswer("there is no lattice")

@@ -34,8 +34,7 @@ def endemic_state(invasion: Invasion) -> Floats:
     The search takes implicit Euler steps of growing length, which end up as Newton's method. So it conserves
     what the ODE conserves, and finds the state even if oscillations around it grow.
     """
-    if not invasion.process.infected:
-        raise NoAnswer("no state is listed as infected")
+    invasion.require_infected()
     if not invasion.is_replenished:
         raise NoAnswer("nothing replenishes the susceptibles, so every outbreak ends")
     if not set(invasion.process.infected) & set(invasion.system.active_rows):

@@ -19,8 +19,7 @@ _ROUGH_NOISE = 1e-8  # people
 def final_size(invasion: Invasion, has_endemic_state: bool) -> Floats:
     """[patch]: the scenario's own seeds, and all cases that follow. Past the end, rates stay as they were then."""
     process, system = invasion.process, invasion.system
-    if not process.infected:
-        raise NoAnswer("no state is listed as infected")
+    invasion.require_infected()
     seeds = process.by_home(process.start)[:, list(process.infected)].sum(axis=1)
     is_steady, can_return = len(process.timeline) == 1, False
     with suppress(NoAnswer):

@@ -31,6 +31,10 @@ class Invasion:
         self.system = MeanField(process)
         self.notes: list[str] = []
 
+    def require_infected(self) -> None:
+        if not self.process.infected:
+            raise NoAnswer("no state is listed as infected")
+
     @cached_property
     def _without_disease(self) -> tuple[Floats, Settled]:
         process = self.process
@@ -47,8 +51,7 @@ class Invasion:
     @cached_property
     def disease_free(self) -> Floats:
         """[cell]: the steady state that the declared populations reach, or else those populations."""
-        if not self.process.infected:
-            raise NoAnswer("no state is listed as infected")
+        self.require_infected()
         declared, settled = self._without_disease
         if settled.fate is not Fate.RESTS:
             self.notes.append(

@@ -34,7 +34,7 @@ def read_initial(section: Mapping[str, Any], names: Names) -> dict[int, Quantity
 def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, states: tuple[str, ...]) -> Floats:
     """Expected counts before scaling, as [row, place]. `N` in an expression is the declared density."""
     declared = np.zeros((len(states) + 1, space.place_count))
-    declared[0] = patches.population[space.patch] * space.share_of_patch
+    declared[0] = _residents(patches, space)
     counts = np.zeros_like(declared)
     lowering = Lowering(Layout.at_home(space), len(states), scale=1.0)
 
@@ -67,7 +67,12 @@ def without_disease(start: Floats, patches: Patches, space: Space, disease: Dise
     counts, kinds = np.zeros_like(start), disease.populations()
     totals = [start[kind].sum(axis=0) for kind in kinds]
     if len(kinds) < 2:
-        kinds, totals = [list(range(len(disease.states)))], [patches.population[space.patch] * space.share_of_patch]
+        kinds, totals = [list(range(len(disease.states)))], [_residents(patches, space)]
     for kind, total in zip(kinds, totals, strict=True):
         counts[min(set(kind) - set(disease.infected), default=0)] = total
     return counts
+
+
+def _residents(patches: Patches, space: Space) -> Floats:
+    """[place]: the declared populations, spread evenly."""
+    return patches.population[space.patch] * space.share_of_patch
