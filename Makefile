@@ -10,10 +10,10 @@ export OPENBLAS_NUM_THREADS ?= 1
 run: $(READY)
 	$(BIN)/fadeout run commuter
 
-test: $(READY)
+test: $(READY)-dev
 	$(BIN)/pytest --numprocesses auto
 
-lint: $(READY)
+lint: $(READY)-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,9 +31,9 @@ bench: $(READY)-bench
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(READY)-bench: $(READY)
-	$(BIN)/pip install --quiet --editable '.[bench]'
+$(READY)-dev $(READY)-bench: $(READY)-%: $(READY)
+	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
