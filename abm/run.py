@@ -7,20 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from patchmodel.arrays import Floats, Ints
-from patchmodel.process import Process
-from patchmodel.rounding import Rounding
+from patchmodel.process.process import Process
+from patchmodel.process.rounding import Rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    path: Ints  # [time, patch, row]: the states and then the cases so far, by home
+    trajectory: Ints  # [time, patch, row]: the states and then the cases so far, by home
     profile: Ints  # [time, place, state]; there are no places without a lattice
     peak: int  # of all infected, in continuous time
     peak_time: float
     extinct_at: float  # nan if any infected are left at the end
     events: int
     best_batch: int = 1  # its engine is quickest if asked for a multiple of this many runs at a time
-    records: Mapping[str, np.ndarray] = field(default_factory=dict)  # see `abm.records`
+    records: Mapping[str, np.ndarray] = field(default_factory=dict)  # see `abm.ensemble.statistics`
 
 
 def stream(seed: int, number: int) -> bytes:

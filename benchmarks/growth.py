@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import fadeout
-from abm.workers import core_count
+from abm.ensemble.workers import core_count
 from benchmarks import commands
 from benchmarks.rounds import expected_events, ours, take_turns
 from benchmarks.table import Table, figure, mebibytes

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from llvmlite.binding import get_host_cpu_name
 
-from abm.workers import core_count
+from abm.ensemble.workers import core_count
 
 _PEERS = {"rebop": "rebop", "libroadrunner": "roadrunner"}  # each package's module
 

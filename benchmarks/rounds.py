@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 import fadeout
-from abm.quantiles import quantiles_of
-from abm.tally import QUANTILES, Tally
+from abm.ensemble.statistics import QUANTILES, EnsembleStatistics, quantiles_of
 from benchmarks.agreement import measures
 from fadeout.jobs import Draw, Job
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 ROUNDS = 5
 _OF_A_LONG_JOB = 1000  # times the work of a round, so that all that such a job compiles is ready before the timing
@@ -70,10 +69,10 @@ def ours(scenario: Scenario, engine: str, runs: int) -> Contender:
         job.engine_for(scenario.process).expect(runs, events * _OF_A_LONG_JOB)
 
         def work() -> Sample:
-            tally = Tally(scenario.process, runs, keep=100, major=scenario.major)
-            job.fill(tally, Draw(scenario, events))
-            statistics = tally.mean(), tally.deviation(), tally.quantiles()
-            return Sample(tally.sample[:, :, :-1, :-1], statistics, int(tally.outcomes["events"].sum()))
+            statistics = EnsembleStatistics(scenario.process, runs, keep=100, major=scenario.major)
+            job.fill(statistics, Draw(scenario, events))
+            moments = statistics.mean(), statistics.deviation(), statistics.quantiles()
+            return Sample(statistics.sample[:, :, :-1, :-1], moments, int(statistics.outcomes["events"].sum()))
 
         return work
 

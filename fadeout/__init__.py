@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from fadeout.studies.persistence import Persistence, persistence
     from fadeout.studies.sweep import Sweep, sweep
     from patchmodel.errors import ScenarioError
-    from patchmodel.scenario import Scenario
+    from patchmodel.scenario.scenario import Scenario
 
 __all__ = [
     "Analysis",
@@ -66,7 +66,7 @@ _MODULES = {
     "Persistence": "fadeout.studies.persistence",
     "Person": "fadeout.individuals",
     "SavedResults": "fadeout.output.saved",
-    "Scenario": "patchmodel.scenario",
+    "Scenario": "patchmodel.scenario.scenario",
     "ScenarioError": "patchmodel.errors",
     "Solution": "fadeout.solution",
     "Sweep": "fadeout.studies.sweep",

@@ -13,13 +13,13 @@ from fadeout.output import frames
 from fadeout.output.record import record
 from fadeout.output.result import Result
 from fadeout.wording import rounded
-from meanfield import solver
-from meanfield.finite import linear_noise
-from meanfield.finite.branching import Branching
-from meanfield.finite.fluctuations import fluctuations
-from meanfield.finite.master import MasterEquation
-from meanfield.spectra import NoAnswer
-from patchmodel.scenario import Scenario
+from meanfield.analysis.spectra import NoAnswer
+from meanfield.ode import solver
+from meanfield.stochastic import linear_noise
+from meanfield.stochastic.branching import Branching
+from meanfield.stochastic.fluctuations import fluctuations
+from meanfield.stochastic.master_equation import MasterEquation
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +67,7 @@ class Analysis(OdeAnalysis, Result):
             return None
         scenario = self.scenario
         axes = {"time": scenario.times, "patch": scenario.patches, "state": frames.row_names(scenario)}
-        return frames.tidy(axes, {"ode": self._ode.path, "sd": self._scatter.counts[:, :-1, :-1]})
+        return frames.tidy(axes, {"ode": self._ode.trajectory, "sd": self._scatter.counts[:, :-1, :-1]})
 
     @cached_property
     def final_size_sd(self) -> dict[str, Any] | None:
@@ -181,7 +181,7 @@ class Analysis(OdeAnalysis, Result):
         return {"deviations.csv": self.deviations}
 
     @cached_property
-    def _ode(self) -> solver.OdePath:
+    def _ode(self) -> solver.DeterministicSolution:
         return solver.solve(self.scenario.process)
 
     @cached_property
@@ -189,7 +189,7 @@ class Analysis(OdeAnalysis, Result):
         return Branching(self._invasion)
 
     @cached_property
-    def _scatter(self) -> linear_noise.Scatter | None:
+    def _scatter(self) -> linear_noise.LinearNoise | None:
         scatter = self._reasons.attempt("deviations", lambda: linear_noise.scatter(self._invasion.system))
         if scatter and math.isfinite(scatter.holds_until):
             self._reasons["later deviations"] = linear_noise.why_it_ends(scatter)

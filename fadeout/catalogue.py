@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, overload
 
-from patchmodel import loading
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
-from patchmodel.scenario import Scenario
+from patchmodel.scenario import loading
+from patchmodel.scenario.scenario import Scenario
 
 Source: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any]
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from abm import engines
-from abm.reducer import Reducer
+from abm.ensemble.reducer import Reducer
 from patchmodel.errors import ScenarioError, listed
 
 FORMAT = 1

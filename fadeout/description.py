@@ -8,18 +8,18 @@ import numpy as np
 
 from fadeout import workload
 from fadeout.catalogue import Source, load
-from meanfield import solver
-from patchmodel.disease import Transition
+from meanfield.ode import solver
 from patchmodel.formulas.evaluation import evaluate
-from patchmodel.network import patch_graph
-from patchmodel.scenario import Scenario
+from patchmodel.process.process import patch_graph
+from patchmodel.scenario.disease import FlowDefinition
+from patchmodel.scenario.scenario import Scenario
 
 
 def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
     """Read the scenario, and describe its patches, travel, equations and what a run will take."""
     scenario = load(scenario, scale=scale)
     process, lattice = scenario.process, scenario.lattice
-    start = process.folded(process.by_home(process.start))[:, :-1].tolist()
+    start = process.sum_stages(process.by_home(process.start))[:, :-1].tolist()
     events = solver.solve(process).events
     engine = workload.automatic_engine(process, events)
     return {
@@ -64,16 +64,16 @@ def equations(scenario: Scenario) -> dict[str, str]:
 def _equation(scenario: Scenario, state: int) -> str:
     """The right-hand side within a place, in the user's own words."""
     terms = [
-        f"{sign} {_term(transition)}"
-        for transition in scenario.disease.transitions
-        for sign, end in (("+", transition.target), ("-", transition.source))
+        f"{sign} {_term(flow)}"
+        for flow in scenario.disease.definitions
+        for sign, end in (("+", flow.target), ("-", flow.source))
         if end == state
     ]
     return " ".join(terms).removeprefix("+ ") or "0"
 
 
-def _term(transition: Transition) -> str:
-    text = outside_brackets = " ".join((transition.rate.text or f"[{transition.rate.key}]").split())
+def _term(flow: FlowDefinition) -> str:
+    text = outside_brackets = " ".join((flow.rate.text or f"[{flow.rate.key}]").split())
     while (shorter := re.sub(r"\([^()]*\)|\[.*\]", "", outside_brackets)) != outside_brackets:
         outside_brackets = shorter
     return f"({text})" if re.search(r"(?<![0-9][eE])[-+]|[<>=]", outside_brackets) else text
@@ -81,22 +81,24 @@ def _term(transition: Transition) -> str:
 
 def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
     """For each key, who moves and the range of the rates per person, or of the shares of time, at t = 0."""
-    process, layout = scenario.process, scenario.process.layout
-    found = [(move.key, move.states, move.rate, slice(None), len(move.targets)) for move in process.moves]
-    for shares in dict.fromkeys(layout.attendance or ()):
-        states = tuple(state for state, each in enumerate(layout.attendance or ()) if each is shares)
-        key = "mobility.share" + ("" if len(states) == len(process.states) else f" ({len(found) + 1})")
-        found.append((key, states, shares, slice(layout.group_count, None), layout.party_count))
+    process, metapopulation = scenario.process, scenario.process.metapopulation
+    found = [(move.key, move.compartments, move.rate, slice(None), len(move.targets)) for move in process.moves]
+    for shares in dict.fromkeys(metapopulation.time_shares or ()):
+        states = tuple(state for state, each in enumerate(metapopulation.time_shares or ()) if each is shares)
+        key = "mobility.share" + ("" if len(states) == len(process.compartments) else f" ({len(found) + 1})")
+        found.append(
+            (key, states, shares, slice(metapopulation.subpopulation_count, None), metapopulation.presence_count)
+        )
     described = {}
     for key, states, formula, routes, size in found:
         rates = evaluate(formula, size, process.start, 0.0)[routes]
         rates = rates[np.isfinite(rates) & (rates > 0)]
         described[key] = {
-            "what": "shares" if layout.attendance else "hopping rates" if "diffusion" in key else "rates",
-            "states": list(dict.fromkeys(process.states[state] for state in states)),
+            "what": "shares" if metapopulation.time_shares else "hopping rates" if "diffusion" in key else "rates",
+            "states": list(dict.fromkeys(process.compartments[state] for state in states)),
             "routes": len(rates),
             "least": float(rates.min()) if len(rates) else 0.0,
             "most": float(rates.max(initial=0)),
-            "varies": formula.timed or formula.counted,
+            "varies": formula.timed or formula.state_dependent,
         }
     return described

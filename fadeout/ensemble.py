@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm.tally import QUANTILES, Tally, with_total
+from abm.ensemble.statistics import QUANTILES, EnsembleStatistics, with_total
 from fadeout.analysis import Forecast
 from fadeout.jobs import Job
 from fadeout.line_list import LineList
@@ -29,25 +29,27 @@ class Ensemble(JobResult):
 
     command = "run"
 
-    def __init__(self, ode: Solution, tally: Tally, job: Job, theory: Forecast, classes: Mapping[str, type]) -> None:
+    def __init__(
+        self, ode: Solution, statistics: EnsembleStatistics, job: Job, theory: Forecast, classes: Mapping[str, type]
+    ) -> None:
         super().__init__(ode.scenario, job)
         self.ode = ode
-        self.verdict = verdict(self.scenario, ode.curves, tally, theory)
+        self.verdict = verdict(self.scenario, ode.curves, statistics, theory)
         self._classes = {keyword: own.__name__ for keyword, own in classes.items()}
         if classes:
             names = " and ".join(self._classes.values())
             self.verdict = f"The runs use {names}, of which the ODE and the theory know nothing. {self.verdict}"
-        self._tally, self._theory = tally, theory
+        self._statistics, self._theory = statistics, theory
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
         """run, cases, peak, peak_time, extinct_at, major, events."""
-        return pd.DataFrame(self._tally.outcomes).rename_axis("run").reset_index()
+        return pd.DataFrame(self._statistics.outcomes).rename_axis("run").reset_index()
 
     @cached_property
     def trajectories(self) -> pd.DataFrame:
         """run, time, patch, one column for each state, cases: the kept runs in full."""
-        kept, scenario = self._tally.kept, self.scenario
+        kept, scenario = self._statistics.kept, self.scenario
         axes = {"run": np.arange(len(kept)), "time": scenario.times, "patch": scenario.patches}
         return frames.wide(scenario, axes, kept)
 
@@ -67,12 +69,12 @@ class Ensemble(JobResult):
     @cached_property
     def profiles(self) -> pd.DataFrame | None:
         """time, patch, x, state, ode, mean: densities on a lattice, and None without one."""
-        return frames.profiles(self.scenario, {"ode": self.ode.curves.profile, "mean": self._tally.mean_profile()})
+        return frames.profiles(self.scenario, {"ode": self.ode.curves.profile, "mean": self._statistics.mean_profile()})
 
     @cached_property
     def line_list(self) -> LineList | None:
         """Who infected whom, if `simulate` was asked for it."""
-        runs = self._tally.records().get("infections")
+        runs = self._statistics.records().get("infections")
         return LineList(self.scenario, runs) if runs else None
 
     @property
@@ -83,13 +85,13 @@ class Ensemble(JobResult):
     @cached_property
     def findings(self) -> pd.DataFrame | None:
         """run, and what the `findings` of a model of the user's own gave."""
-        runs = self._tally.records().get("findings")
+        runs = self._statistics.records().get("findings")
         rows = [{"run": run} | row for run, text in enumerate(runs or ()) for row in json.loads(text.tobytes())]
         return pd.DataFrame(rows or {"run": []}) if runs else None
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        majors = int(self._tally.outcomes["major"].sum())
+        majors = int(self._statistics.outcomes["major"].sum())
         findings = {
             "verdict": self.verdict,
             **self._job_record,
@@ -100,8 +102,8 @@ class Ensemble(JobResult):
             "major_share": majors / self.runs,
             "major_interval": list(wilson_interval(majors, self.runs)),
             "ode": self.ode.headline(),
-            "kept_runs": len(self._tally.kept),
-            "quantile_runs": self._tally.quantile_runs,
+            "kept_runs": len(self._statistics.kept),
+            "quantile_runs": self._statistics.quantile_runs,
             "notes": self._theory.notes + self.ode.remarks(),
         }
         return record("run", self.scenario, findings)
@@ -110,7 +112,7 @@ class Ensemble(JobResult):
         """Single runs, bands and the ODE for each patch, and the final sizes."""
         from fadeout.figures.overview import ensemble_figure
 
-        return ensemble_figure(self.scenario, self.ode.curves, self._tally)
+        return ensemble_figure(self.scenario, self.ode.curves, self._statistics)
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:
         return {
@@ -126,12 +128,12 @@ class Ensemble(JobResult):
 
     @cached_property
     def _columns(self) -> dict[str, Floats]:
-        tally = self._tally
-        quantiles = zip(QUANTILES, tally.quantiles(), strict=True)
+        statistics = self._statistics
+        quantiles = zip(QUANTILES, statistics.quantiles(), strict=True)
         return {
-            "ode": with_total(self.ode.curves.path),
-            "mean": tally.mean(),
-            "sd": tally.deviation(),
-            "mean_major": tally.major_mean(),
+            "ode": with_total(self.ode.curves.trajectory),
+            "mean": statistics.mean(),
+            "sd": statistics.deviation(),
+            "mean_major": statistics.major_mean(),
             **{f"q{round(100 * level):02d}": values for level, values in quantiles},
         }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 
 def described(scenarios: Sequence[Scenario]) -> dict[str, Any]:

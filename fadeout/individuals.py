@@ -1,7 +1,7 @@
 """The Mesa model and its agents, for users to step by hand or to subclass. Importing this loads Mesa."""
 
 from abm.engines.agents import model
-from abm.engines.agents.extension import checked_class
+from abm.engines.agents.engine import checked_class
 from abm.engines.agents.person import Person
 from fadeout.arguments import whole_number
 from fadeout.catalogue import Source, load

@@ -8,22 +8,23 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from abm import cluster, engines
+from abm import engines
 from abm.engines import automatic
 from abm.engines.base import Engine
-from abm.reducer import Reducer
+from abm.ensemble import cluster
+from abm.ensemble.reducer import Reducer
+from abm.ensemble.workers import Submit, core_count, in_order, started
 from abm.run import Run
-from abm.workers import Submit, core_count, in_order, started
 from fadeout.arguments import whole_number
 from fadeout.checkpoint import Checkpoint, Effort, saved_engine
 from fadeout.identity import described
 from fadeout.progress import Progress
 from patchmodel.errors import ScenarioError, quoted
-from patchmodel.process import Process
-from patchmodel.scenario import Scenario
+from patchmodel.process.process import Process
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
-    from abm.engines.agents.extension import Extension
+    from abm.engines.agents.engine import Extension
 
 _MOST_RUNS = 100_000_000
 _MOST_WORKERS = 1024

@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from abm.records import NO_INFECTOR
+from abm.ensemble.statistics import NO_INFECTOR
 from fadeout.arguments import whole_number
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,7 @@ class LineList:
     def infections(self) -> pd.DataFrame:
         """run, time, person, infector, home, patch, and on a lattice site. Seeds are there at time 0."""
         records, process = self._records, self._scenario.process
-        patch, site = np.divmod(records["place"], process.layout.space.sites)
+        patch, site = np.divmod(records["place"], process.metapopulation.space.sites)
         names = pd.Index(process.patches)
         columns = {
             "run": self._each_row(self._numbers),

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from fadeout.reasons import Reasons
-from meanfield.endemic import endemic_state, stability
-from meanfield.final_size import final_size
-from meanfield.invasion import Invasion
-from meanfield.spectra import NoAnswer
-from meanfield.waves import Dispersion
+from meanfield.analysis.endemic import endemic_state, stability
+from meanfield.analysis.final_size import final_size
+from meanfield.analysis.invasion import Invasion
+from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.waves import Dispersion
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 
 class OdeAnalysis:
@@ -53,7 +53,7 @@ class OdeAnalysis:
         local = self._reasons.attempt("stability of the endemic state", lambda: stability(system, state))
         if local and local.period is None:
             self._reasons["period"] = "disturbances of the endemic state do not oscillate"
-        by_patch = system.process.folded(system.process.by_home(state.reshape(system.shape)))
+        by_patch = system.process.sum_stages(system.process.by_home(state.reshape(system.shape)))
         return {
             "counts": self._by_patch_and_state(by_patch[:, system.active_states]),
             "stable": local and local.growth_rate < 0,

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from meanfield.solver import OdePath
+from meanfield.ode.solver import DeterministicSolution
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 SOLVER_NOISE = 1e-6  # a relative difference
 _PLATEAU = 0.01  # of all the time; a true peak stays within the noise of its height far more briefly
 
 
-def total_cases(ode: OdePath) -> float:
+def total_cases(ode: DeterministicSolution) -> float:
     """By the end."""
-    return float(ode.path[-1, :, -1].sum())
+    return float(ode.trajectory[-1, :, -1].sum())
 
 
-def total_infected(scenario: Scenario, ode: OdePath) -> Floats:
+def total_infected(scenario: Scenario, ode: DeterministicSolution) -> Floats:
     """At each output time."""
-    return np.asarray(ode.path[:, :, list(scenario.disease.infected)].sum(axis=(1, 2)))
+    return np.asarray(ode.trajectory[:, :, list(scenario.disease.infected)].sum(axis=(1, 2)))
 
 
-def levels_off(scenario: Scenario, ode: OdePath) -> bool:
+def levels_off(scenario: Scenario, ode: DeterministicSolution) -> bool:
     """Whether the infected stay at their highest, so that only the solver's noise decides the time of the peak."""
     is_highest = total_infected(scenario, ode) >= (1 - SOLVER_NOISE) * ode.peak
     if is_highest[-2:].all():

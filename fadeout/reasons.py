@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from fadeout.wording import either
-from meanfield.spectra import NoAnswer
+from meanfield.analysis.spectra import NoAnswer
 from patchmodel.errors import ScenarioError
 
 Answer = TypeVar("Answer")

@@ -3,9 +3,8 @@
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from abm.cluster import Scheduler
-from abm.records import RecordTally, refuse_long_list
-from abm.tally import Tally
+from abm.ensemble.cluster import Scheduler
+from abm.ensemble.statistics import EnsembleStatistics, RecordingStatistics, refuse_long_list
 from fadeout.analysis import forecast
 from fadeout.arguments import whole_number
 from fadeout.catalogue import Source, load
@@ -14,10 +13,10 @@ from fadeout.jobs import Draw, Job
 from fadeout.solution import solve
 from patchmodel import limits
 from patchmodel.errors import ScenarioError, located, quoted
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
-    from abm.engines.agents.extension import Extension
+    from abm.engines.agents.engine import Extension
     from fadeout.individuals import Epidemic, Person
 
 _KEPT_RUNS, _KEPT_ROWS = 100, 25_000_000  # at most, unless the user says otherwise
@@ -77,9 +76,11 @@ def simulate(
             refuse_long_list(job.runs * (seeds + ode.cases), "infections, as the ODE expects them in all runs,")
         theory = forecast(scenario)
         job.announce([ode.curves.events])
-        tally = (RecordTally if extension else Tally)(scenario.process, job.runs, keep, scenario.major)
-        job.fill(tally, Draw(scenario, ode.curves.events))
-    return Ensemble(ode, tally, job, theory, extension.own_classes if extension else {})
+        statistics = (RecordingStatistics if extension else EnsembleStatistics)(
+            scenario.process, job.runs, keep, scenario.major
+        )
+        job.fill(statistics, Draw(scenario, ode.curves.events))
+    return Ensemble(ode, statistics, job, theory, extension.own_classes if extension else {})
 
 
 def _runs_to_keep(scenario: Scenario, asked: int | None, runs: int) -> int:
@@ -95,6 +96,6 @@ def _extension(scenario: Scenario, model: object, person: object, line_list: obj
         raise ScenarioError(f"expected True or False, not {quoted(line_list)}", "line_list")
     if model is None and person is None and not line_list:
         return None
-    from abm.engines.agents.extension import Extension  # which loads Mesa
+    from abm.engines.agents.engine import Extension  # which loads Mesa
 
     return Extension(scenario, model, person, bool(line_list))

@@ -12,8 +12,8 @@ from fadeout.ode_totals import levels_off, total_cases
 from fadeout.output import frames
 from fadeout.output.record import record
 from fadeout.output.result import Result
-from meanfield import solver
-from patchmodel.scenario import Scenario
+from meanfield.ode import solver
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,7 @@ class Solution(Result):
 
     command = "solve"
 
-    def __init__(self, scenario: Scenario, curves: solver.OdePath) -> None:
+    def __init__(self, scenario: Scenario, curves: solver.DeterministicSolution) -> None:
         self.scenario = scenario
         self.curves = curves
 
@@ -40,7 +40,7 @@ class Solution(Result):
     def trajectories(self) -> pd.DataFrame:
         """time, patch, one column for each state, cases."""
         axes = {"time": self.scenario.times, "patch": self.scenario.patches}
-        return frames.wide(self.scenario, axes, self.curves.path)
+        return frames.wide(self.scenario, axes, self.curves.trajectory)
 
     @cached_property
     def profiles(self) -> pd.DataFrame | None:
@@ -55,7 +55,7 @@ class Solution(Result):
 
     def headline(self) -> dict[str, Any]:
         """The key `ode` of a summary."""
-        final = self.curves.path[-1, :, :-1].sum(axis=0).tolist()
+        final = self.curves.trajectory[-1, :, :-1].sum(axis=0).tolist()
         return {
             "cases": self.cases,
             "peak": self.curves.peak,

@@ -1,11 +1,11 @@
 """The engine that `auto` takes for a scenario, and roughly what a run costs. Nothing is compiled to find either."""
 
 from abm import engines
-from abm.channels import Channels
 from abm.engines import automatic
-from abm.engines.leap import costs as leap_costs
+from abm.engines.tau_leap import costs as leap_costs
+from abm.transitions import Transitions
 from patchmodel.errors import ScenarioError
-from patchmodel.process import Process
+from patchmodel.process.process import Process
 
 
 def automatic_engine(process: Process, events: float) -> str:
@@ -21,7 +21,7 @@ def run_seconds(engine: str, process: Process, events: float) -> float | None:
         if engine == "exact":
             from abm.engines.exact.costs import Costs  # which loads numba
 
-            return float(Costs(Channels(process)).run_seconds(events, runs=1))
+            return float(Costs(Transitions(process)).run_seconds(events, runs=1))
         return float(engines.create(engine, process).seconds_per_run(events))
     except ScenarioError:
         return None

@@ -1,5 +1,6 @@
-"""The array types of the project, and the index arithmetic of rows of unequal length."""
+"""Array types, index arithmetic on ragged rows, and searches."""
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -30,3 +31,14 @@ def entries_of(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
     position = np.repeat(np.arange(len(rows)), lengths)
     within = np.arange(len(position)) - (np.cumsum(lengths) - lengths)[position]
     return position, starts[rows][position] + within
+
+
+_HALVINGS = 52  # one for each bit of a float
+
+
+def earliest(has_happened: Callable[[float], object], early: float, late: float) -> float:
+    """Given that it has by `late`, and has not by `early`."""
+    for _ in range(_HALVINGS):
+        middle = (early + late) / 2
+        early, late = (early, middle) if has_happened(middle) else (middle, late)
+    return late

@@ -5,13 +5,13 @@ from typing import Any
 
 from abm.engines.base import Engine
 from patchmodel.errors import ScenarioError, quoted, suggestion
-from patchmodel.process import Process
+from patchmodel.process.process import Process
 
 # Imported only when used: Mesa and numba each take a second to load.
 _ENGINES = {
     "mesa": ("abm.engines.agents.engine", "MesaEngine"),
     "exact": ("abm.engines.exact.engine", "ExactEngine"),
-    "leap": ("abm.engines.leap.engine", "LeapEngine"),
+    "leap": ("abm.engines.tau_leap.engine", "TauLeapEngine"),
 }
 NAMES = tuple(_ENGINES)
 

@@ -3,9 +3,9 @@
 It goes by one run of the scenario, and not by the machine or the number of runs, so a seed means the same everywhere.
 """
 
-from abm.channels import Channels
-from abm.engines.leap import costs
-from patchmodel.process import Process
+from abm.engines.tau_leap import costs
+from abm.transitions import Transitions
+from patchmodel.process.process import Process
 
 _QUICK = 1.0  # seconds a run
 _WORTH_AN_APPROXIMATION = 5  # times quicker
@@ -21,4 +21,4 @@ def choice(process: Process, events: float) -> str:
         return "leap"
     from abm.engines.exact.costs import Costs  # which loads numba
 
-    return "exact" if events * Costs(Channels(process)).event_seconds <= affordable else "leap"
+    return "exact" if events * Costs(Transitions(process)).event_seconds <= affordable else "leap"

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
-from abm.channels import Channels
 from abm.run import Run
-from patchmodel.process import Process
+from abm.transitions import Transitions
+from patchmodel.process.process import Process
 
 
 class Engine(ABC):
@@ -25,8 +25,8 @@ class Engine(ABC):
         return list(processes), {}
 
     @cached_property
-    def channels(self) -> Channels:
-        return Channels(self.process)
+    def transitions(self) -> Transitions:
+        return Transitions(self.process)
 
     @abstractmethod
     def seconds_per_run(self, events: float) -> float:
@@ -41,9 +41,11 @@ class Engine(ABC):
 
     def batch(self, seed: int, numbers: range) -> list[Run]:
         """The same runs as the user is to see them, with the stages of each state added up."""
-        runs, folded = self.runs(seed, numbers), self.process.folded
+        runs, sum_stages = self.runs(seed, numbers), self.process.sum_stages
         if self.process.has_stages:
-            runs = (replace(run, path=folded(run.path), profile=folded(run.profile)) for run in runs)
+            runs = (
+                replace(run, trajectory=sum_stages(run.trajectory), profile=sum_stages(run.profile)) for run in runs
+            )
         return list(runs)
 
     def stop(self) -> None:  # noqa: B027 (only an engine that releases the GIL needs it)

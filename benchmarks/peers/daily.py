@@ -10,7 +10,7 @@ import mesa
 import numpy as np
 
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 S, I, R = range(3)
 BETA, GAMMA = 0.5, 0.25

@@ -10,7 +10,7 @@ from itertools import product
 from typing import NamedTuple
 
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 STATES = "SIR"
 

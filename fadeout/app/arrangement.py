@@ -9,9 +9,8 @@ from scipy.spatial import KDTree
 
 from fadeout.figures.maps import flattened
 from patchmodel.arrays import Floats, Ints
-from patchmodel.network import patch_graph
-from patchmodel.process import Process, Trip
-from patchmodel.scenario import Scenario
+from patchmodel.process.process import Process, Trip, patch_graph
+from patchmodel.scenario.scenario import Scenario
 
 _MOST_ROUTES = 4000  # more lines would be a grey blur
 _MOST_LAID_OUT = 150  # patches; more stand in rows
@@ -43,10 +42,10 @@ def arrange(scenario: Scenario, sizes: Floats) -> Arrangement:
 
 
 def _graph(process: Process) -> nx.Graph:
-    count, layout = len(process.patches), process.layout
+    count, layout = len(process.patches), process.metapopulation
     routes = max((len(move.targets) for move in process.moves if move.trip is Trip.LEAVE), default=0)
     graph = nx.empty_graph(count)
-    if max(routes, layout.party_count - layout.space.place_count) <= 2 * _MOST_ROUTES * layout.space.sites:
+    if max(routes, layout.presence_count - layout.space.place_count) <= 2 * _MOST_ROUTES * layout.space.sites:
         named = patch_graph(process)
         graph.add_edges_from((named.nodes[a]["number"], named.nodes[b]["number"]) for a, b in named.edges)
     return graph

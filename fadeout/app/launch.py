@@ -5,8 +5,8 @@ from typing import Any
 
 from fadeout.app.miniature import Miniature, miniature
 from fadeout.app.sliders import sliders
-from patchmodel import loading
-from patchmodel.scenario import Scenario
+from patchmodel.scenario import loading
+from patchmodel.scenario.scenario import Scenario
 
 
 class Launch:

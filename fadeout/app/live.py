@@ -64,15 +64,15 @@ class LiveRun(mesa.Model):
                 self.frame, self.running = self._next_frame(self.frame.totals), self._epidemic.running
 
     def _next_frame(self, totals: Floats) -> Frame:
-        counts = self._process.folded(self._epidemic.counts.T)
-        present = np.zeros((self._process.layout.space.place_count, counts.shape[1] - 1))
-        np.add.at(present, self._process.layout.group_place, counts[:, :-1])
+        counts = self._process.sum_stages(self._epidemic.counts.T)
+        present = np.zeros((self._process.metapopulation.space.place_count, counts.shape[1] - 1))
+        np.add.at(present, self._process.metapopulation.place_of, counts[:, :-1])
         return Frame(np.vstack([totals, counts.sum(axis=0)]), present)
 
     def _check_growth(self) -> None:
         """No scaling tames a population that grows without end."""
         small, most, step = self.choice.small, _ROOM_TO_GROW * self.choice.most_agents, self.frame.step
-        now, then = small.ode.path[step : step + 2, :, :-1].sum(axis=(1, 2))
+        now, then = small.ode.trajectory[step : step + 2, :, :-1].sum(axis=(1, 2))
         if self.frame.present.sum() * then > most * max(now, 1):
             when = moment(small.scenario.times[step + 1], small.scenario.unit)
             raise ScenarioError(f"by {when} there would be over {most:,} agents; raise --agents, or use `fadeout run`")

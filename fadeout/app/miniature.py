@@ -5,11 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from fadeout.wording import plural, rounded
-from meanfield import solver
-from patchmodel.expressions.building import call, total
-from patchmodel.expressions.tree import Number, People
-from patchmodel.quantity import Quantity
-from patchmodel.scenario import Scenario
+from meanfield.ode import solver
+from patchmodel.expressions.tree import Number, People, call, total
+from patchmodel.scenario.scenario import Scenario
+from patchmodel.values.names import Quantity
 
 _FEWEST_SEEDS = 20  # scaling leaves this many, or all if there were fewer
 _SLACK = 1.05  # a few births are not worth halving the people
@@ -20,7 +19,7 @@ _MOST_THINNING = 5  # times below the agents asked for; slow steps are better th
 @dataclass(frozen=True, eq=False)
 class Miniature:
     scenario: Scenario
-    ode: solver.OdePath  # of the small scenario, so that it starts where the run does
+    ode: solver.DeterministicSolution  # of the small scenario, so that it starts where the run does
     divisor: int  # how many people of the original one agent stands for
     note: str  # empty if nothing was changed
 
@@ -29,7 +28,7 @@ def miniature(original: Scenario, most_agents: int, on_step: Callable[[], None] 
     """With at most this many people at a time along the ODE, and about as many events in a step."""
     people = float(original.process.start.sum())
     first = _scaled_down(original, _round_up(people / most_agents), on_step)
-    crowd = first.ode.path[..., :-1].sum(axis=(1, 2)).max() / most_agents
+    crowd = first.ode.trajectory[..., :-1].sum(axis=(1, 2)).max() / most_agents
     haste = first.ode.events / (len(original.times) - 1) / most_agents
     wanted = max(
         min(first.divisor * crowd, people / _FEWEST_FOUNDERS),
@@ -54,7 +53,7 @@ def _scaled_down(original: Scenario, divisor: int, on_step: Callable[[], None]) 
             "so chance counts for more than at full size."
         )
         states = [state for state, _ in original.initial if state in original.disease.infected or not original.infected]
-        seeds = float(original.process.folded(original.process.start.sum(axis=1))[states].sum())
+        seeds = float(original.process.sum_stages(original.process.start.sum(axis=1))[states].sum())
         if (kept := min(seeds, _FEWEST_SEEDS)) > seeds / divisor:
             scenario = _with_more_seeds(scenario, states, kept * divisor / seeds)
             note += (

@@ -85,7 +85,7 @@ def _Messages(tab: Tab) -> None:
 def _View(tab: Tab) -> None:
     small, frame, png = tab.scene
     is_stale = tab.is_busy.value or tab.mistake.value
-    scenario, ode = small.scenario, small.ode.path[frame.step].sum(axis=0)
+    scenario, ode = small.scenario, small.ode.trajectory[frame.step].sum(axis=0)
     tiles = list(zip(scenario.states, state_colours(scenario), strict=True))
     with solara.Div(classes=["view", "stale"] if is_stale else ["view"]):
         with solara.Div(classes=["tiles"]):

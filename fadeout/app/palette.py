@@ -3,7 +3,7 @@
 from itertools import cycle
 
 from fadeout.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 
 def state_colours(scenario: Scenario) -> list[str]:

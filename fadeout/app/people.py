@@ -31,8 +31,10 @@ class Towns:
     def __init__(self, figure: SubFigure, small: Miniature) -> None:
         scenario, process = small.scenario, small.scenario.process
         self._scenario, self._order = scenario, infected_first(scenario)
-        settled = np.bincount(process.layout.space.patch[process.layout.group_place], process.declared.sum(axis=0))
-        sizes = np.maximum(small.ode.path[..., :-1].sum(axis=2).max(axis=0), settled)
+        settled = np.bincount(
+            process.metapopulation.space.patch[process.metapopulation.place_of], process.declared.sum(axis=0)
+        )
+        sizes = np.maximum(small.ode.trajectory[..., :-1].sum(axis=2).max(axis=0), settled)
         self._plan = plan = arrange(scenario, sizes)
         self._axes = axes = figure.subplots(gridspec_kw=HEIGHT | {"left": 0.01, "right": 0.99, "bottom": 0.03})
         figure.text(0.01, HEIGHT["top"] + 0.014, "One dot for each person, where they are now", size=11)
@@ -78,7 +80,7 @@ class Lattices:
     """For each patch, the people at each site stacked by state, under the outlines that the PDE gives."""
 
     def __init__(self, figure: SubFigure, small: Miniature) -> None:
-        scenario, space = small.scenario, small.scenario.process.layout.space
+        scenario, space = small.scenario, small.scenario.process.metapopulation.space
         assert scenario.lattice
         assert space.position is not None
         self._order, self._shape = infected_first(scenario), (space.patch_count, space.sites, -1)

@@ -63,7 +63,7 @@ class _Curves:
     """A panel for each state, since the infected would be lost on the axis of the susceptible."""
 
     def __init__(self, figure: SubFigure, small: Miniature) -> None:
-        scenario, ode = small.scenario, small.ode.path.sum(axis=1)
+        scenario, ode = small.scenario, small.ode.trajectory.sum(axis=1)
         self._times, count = scenario.times, len(scenario.states)
         columns = min(math.ceil(count / _PANELS_IN_COLUMN), 3)
         margins = HEIGHT | {"left": 0.17, "right": 0.95, "wspace": 0.3 * columns}

@@ -7,9 +7,9 @@ from typing import Any
 
 from patchmodel.errors import ScenarioError
 from patchmodel.expressions.parser import NAME
-from patchmodel.names import Names
-from patchmodel.scenario import Scenario
-from patchmodel.sources import Sources
+from patchmodel.files.sources import Sources
+from patchmodel.scenario.scenario import Scenario
+from patchmodel.values.names import Names
 
 _NOTCHES_TO_OWN = 20  # from 0 to the scenario's own value
 _REACH = 3  # times that value

@@ -8,7 +8,7 @@ import fadeout
 from fadeout.cli import inputs, options, terminal
 
 if TYPE_CHECKING:
-    from patchmodel.scenario import Scenario
+    from patchmodel.scenario.scenario import Scenario
 
 Baseline = Annotated[str, Argument(metavar="A", help="The baseline: a scenario file, or the name of an example.")]
 Other = Annotated[str | None, Argument(metavar="[B]", help="What to compare it with. Without it, B is A with --set.")]
@@ -50,7 +50,7 @@ def compare(
 def _scenarios(
     a: str, b: str | None, settings: list[str], shared: list[str], scale: float
 ) -> tuple["Scenario", "Scenario"]:
-    from patchmodel.documents import parse_setting
+    from patchmodel.scenario.documents import parse_setting
 
     if b is None and not settings:
         fix = "name a second scenario, or say with --set NAME=VALUE how B differs"

@@ -8,11 +8,11 @@ import fadeout
 from fadeout.cli import terminal
 
 if TYPE_CHECKING:
-    from patchmodel.scenario import Scenario
+    from patchmodel.scenario.scenario import Scenario
 
 
 def load(source: str, settings: list[str] | None, scale: float) -> "Scenario":
-    from patchmodel.documents import parse_setting
+    from patchmodel.scenario.documents import parse_setting
 
     scenario = fadeout.load(source, **dict(map(parse_setting, settings or ()))).scaled(scale)
     terminal.show_notices(scenario.notices)

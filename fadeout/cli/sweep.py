@@ -9,7 +9,7 @@ import fadeout
 from fadeout.cli import inputs, options, terminal
 
 if TYPE_CHECKING:
-    from patchmodel.scenario import Scenario
+    from patchmodel.scenario.scenario import Scenario
 
 
 Vary = Annotated[
@@ -62,7 +62,7 @@ def _by_name(texts: list[str]) -> dict[str, str]:
 
 
 def _replaced_settings(scenario: "Scenario", settings: list[str], varied: Iterable[str]) -> Iterator[str]:
-    from patchmodel.documents import parse_setting, setting_path
+    from patchmodel.scenario.documents import parse_setting, setting_path
 
     keys = scenario.provenance.keys
     paths = [setting_path(keys, name) for name in varied if name != "scale"]  # which multiplies

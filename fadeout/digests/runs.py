@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from fadeout.digests.digest import MOST_PATCHES, Digest, abridged
 from fadeout.wording import rounded
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from fadeout.ensemble import Ensemble

@@ -15,13 +15,13 @@ from fadeout.studies import means
 from fadeout.studies.mismatches import changed_keys
 from fadeout.studies.pairs import Pairs
 from fadeout.wording import plural
-from meanfield.solver import OdePath
+from meanfield.ode.solver import DeterministicSolution
 
 _MOST_PATCHES = 12
 _MOST_DOTS = 2000
 
 
-def comparison_figure(pairs: Pairs, odes: Sequence[OdePath], table: pd.DataFrame) -> Figure:
+def comparison_figure(pairs: Pairs, odes: Sequence[DeterministicSolution], table: pd.DataFrame) -> Figure:
     a, b = pairs.a.scenario, pairs.b.scenario
     by_patch = table[table.patch != ""]
     layout: Any
@@ -44,12 +44,12 @@ def comparison_figure(pairs: Pairs, odes: Sequence[OdePath], table: pd.DataFrame
     return figure
 
 
-def _draw_curves(axes: Axes, pairs: Pairs, odes: Sequence[OdePath]) -> None:
+def _draw_curves(axes: Axes, pairs: Pairs, odes: Sequence[DeterministicSolution]) -> None:
     for letter, side, ode, colour in zip("AB", (pairs.a, pairs.b), odes, (BLUE, ORANGE), strict=True):
         times, (rows, what) = side.scenario.times, shown_states(side.scenario)
         mean, marker = side.mean[:, rows].sum(axis=1), "o" if letter == "B" else ""
         axes.plot(times, mean, color=colour, marker=marker, ms=4, markevery=0.06, label=f"{letter}, mean of runs")
-        axes.plot(times, ode.path[:, :, rows].sum(axis=(1, 2)), "--", color=colour, label=f"{letter}, ODE")
+        axes.plot(times, ode.trajectory[:, :, rows].sum(axis=(1, 2)), "--", color=colour, label=f"{letter}, ODE")
     axes.set(title="The two scenarios", xlabel=_time_label(pairs), ylabel=label(what, 40))
     axes.margins(x=0)
     axes.set_ylim(0, 1.17 * axes.get_ylim()[1])  # room for the key, since endemic curves leave no corner free
@@ -62,7 +62,7 @@ def _time_label(pairs: Pairs) -> str:
     return time_label(a or b) if a == b or not (a and b) else f"time (A: {label(a, 12)}, B: {label(b, 12)})"
 
 
-def _draw_averted(axes: Axes, pairs: Pairs, odes: Sequence[OdePath]) -> None:
+def _draw_averted(axes: Axes, pairs: Pairs, odes: Sequence[DeterministicSolution]) -> None:
     times, moments = pairs.times, pairs.cases
     mean, variances = -moments.mean[2, : len(times)], moments.variance[:, : len(times)]
     if moments.count > 1:
@@ -71,7 +71,7 @@ def _draw_averted(axes: Axes, pairs: Pairs, odes: Sequence[OdePath]) -> None:
         axes.fill_between(times, mean - paired, mean + paired, color=GREEN, alpha=0.35, lw=0, label="95% interval")
     axes.plot(times[[0, -1]], [0, 0], color=GREY, linewidth=0.6)
     axes.plot(times, mean, color=GREEN, label="mean of pairs")
-    in_odes = pairs.a.cases(odes[0].path) - pairs.b.cases(odes[1].path)
+    in_odes = pairs.a.cases(odes[0].trajectory) - pairs.b.cases(odes[1].trajectory)
     axes.plot(times, in_odes[: len(times)], "--", color=VERMILION, label="ODE")
     axes.set(title="Cases averted so far", xlabel=_time_label(pairs), ylabel="cases in A − cases in B")
     axes.margins(x=0)

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from abm.tally import QUANTILES, Tally, with_total
+from abm.ensemble.statistics import QUANTILES, EnsembleStatistics, with_total
 from fadeout.figures.style import BLUE, GREY, VERMILION, count_ticks
-from meanfield.finite.linear_noise import Scatter
-from meanfield.solver import OdePath
+from meanfield.ode.solver import DeterministicSolution
+from meanfield.stochastic.linear_noise import LinearNoise
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 _SINGLE_RUNS = 8
 _WITH_MARGIN = 1.15
@@ -37,11 +37,17 @@ class Curves:
     predicted_sd: Floats | None = None  # nan where the linear noise approximation does not apply
 
     @classmethod
-    def of(cls, scenario: Scenario, ode: OdePath, tally: Tally | None, scatter: Scatter | None = None) -> "Curves":
+    def of(
+        cls,
+        scenario: Scenario,
+        ode: DeterministicSolution,
+        statistics: EnsembleStatistics | None,
+        scatter: LinearNoise | None = None,
+    ) -> "Curves":
         rows, _ = shown_states(scenario)
-        arrays = [with_total(ode.path), *((tally.sample, tally.mean()) if tally else ())]
+        arrays = [with_total(ode.trajectory), *((statistics.sample, statistics.mean()) if statistics else ())]
         curves = [array[..., rows].sum(axis=-1) for array in arrays]
-        shown = _eventful(np.maximum(curves[0][:, -1], curves[1][:, :, -1].max(axis=0) if tally else 0))
+        shown = _eventful(np.maximum(curves[0][:, -1], curves[1][:, :, -1].max(axis=0) if statistics else 0))
         result = cls(scenario.times[shown], *(curve[..., shown, :] for curve in curves))
         if scatter is None or (not scenario.infected and len(rows) > 1):
             return result

@@ -7,8 +7,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
-from patchmodel.space import Coordinates
+from patchmodel.process.metapopulation import Coordinates
+from patchmodel.scenario.scenario import Scenario
 
 FEWEST_PATCHES = 10  # fewer are read better from their own panels
 _OUTLYING = 1  # per cent of the patches at each end, which must not use up the colours

@@ -9,42 +9,44 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from abm.tally import Tally
+from abm.ensemble.statistics import EnsembleStatistics
 from fadeout.figures import maps, space_time
 from fadeout.figures.curves import Curves, shown_states
 from fadeout.figures.lettering import large_heading
 from fadeout.figures.style import BLUE, DASHES, GREY, VERMILION, count_ticks, label, styled_figure, time_label
 from fadeout.ode_totals import SOLVER_NOISE, total_cases
 from fadeout.wording import plural
-from meanfield.finite import linear_noise
-from meanfield.solver import OdePath
-from meanfield.spectra import NoAnswer
-from meanfield.system import MeanField
+from meanfield.analysis.spectra import NoAnswer
+from meanfield.ode.solver import DeterministicSolution
+from meanfield.ode.system import MeanField
+from meanfield.stochastic import linear_noise
 from patchmodel.arrays import Floats, Ints
-from patchmodel.faults import RateError
-from patchmodel.scenario import Scenario
+from patchmodel.process.faults import RateError
+from patchmodel.scenario.scenario import Scenario
 
 _MOST_PANELS = 64
 _SAMPLED_PANELS = 24
 
 
-def ensemble_figure(scenario: Scenario, ode: OdePath, tally: Tally) -> Figure:
+def ensemble_figure(scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics) -> Figure:
     profiles: dict[str, np.ndarray] = {"PDE": ode.profile}
-    if tally.shown_profile:
+    if statistics.shown_profile:
         profiles |= {
-            f"run {tally.shown_profile[0]}": tally.shown_profile[1],
-            "mean of runs": tally.mean_profile(),
+            f"run {statistics.shown_profile[0]}": statistics.shown_profile[1],
+            "mean of runs": statistics.mean_profile(),
         }
-    beside = partial(_draw_final_sizes, scenario=scenario, ode=ode, tally=tally)
+    beside = partial(_draw_final_sizes, scenario=scenario, ode=ode, statistics=statistics)
     scatter = None
     with suppress(NoAnswer, RateError):  # the band is not worth a long wait
         scatter = linear_noise.scatter(MeanField(scenario.process), linear_noise.FULL_EFFORT / 2)
-    return _figure(scenario, Curves.of(scenario, ode, tally, scatter), tally.mean()[-1, :-1], beside, profiles)
+    return _figure(
+        scenario, Curves.of(scenario, ode, statistics, scatter), statistics.mean()[-1, :-1], beside, profiles
+    )
 
 
-def solution_figure(scenario: Scenario, ode: OdePath) -> Figure:
+def solution_figure(scenario: Scenario, ode: DeterministicSolution) -> Figure:
     beside = partial(_draw_states, scenario=scenario, ode=ode)
-    return _figure(scenario, Curves.of(scenario, ode, None), ode.path[-1], beside, {"PDE": ode.profile})
+    return _figure(scenario, Curves.of(scenario, ode, None), ode.trajectory[-1], beside, {"PDE": ode.profile})
 
 
 def _figure(
@@ -124,11 +126,17 @@ def _draw_patches(scenario: Scenario, curves: Curves, patches: Ints, columns: in
         axes.tick_params(labelsize=8 if is_small else 10, labelbottom=position + columns >= len(patches))
 
 
-def _draw_final_sizes(axes: Axes, scenario: Scenario, ode: OdePath, tally: Tally) -> None:
+def _draw_final_sizes(
+    axes: Axes, scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics
+) -> None:
     if scenario.infected:
-        sizes, predicted, name = tally.outcomes["cases"], total_cases(ode), "cases"
+        sizes, predicted, name = statistics.outcomes["cases"], total_cases(ode), "cases"
     else:
-        sizes, predicted, name = tally.sample[:, -1, -1, :-1].sum(axis=1), ode.path[-1, :, :-1].sum(), "people"
+        sizes, predicted, name = (
+            statistics.sample[:, -1, -1, :-1].sum(axis=1),
+            ode.trajectory[-1, :, :-1].sum(),
+            "people",
+        )
     width = math.ceil((np.ptp(sizes) + 1) / np.clip(2 * math.sqrt(len(sizes)), 10, 50))  # whole, as the sizes are
     axes.hist(
         sizes, np.arange(sizes.min() - 0.5, sizes.max() + width, width).tolist(), color=BLUE, alpha=0.7, label="runs"
@@ -142,8 +150,8 @@ def _draw_final_sizes(axes: Axes, scenario: Scenario, ode: OdePath, tally: Tally
     axes.legend()
 
 
-def _draw_states(axes: Axes, scenario: Scenario, ode: OdePath) -> None:
-    lines = axes.plot(scenario.times, ode.path[:, :, :-1].sum(axis=1), linewidth=2)
+def _draw_states(axes: Axes, scenario: Scenario, ode: DeterministicSolution) -> None:
+    lines = axes.plot(scenario.times, ode.trajectory[:, :, :-1].sum(axis=1), linewidth=2)
     for number, line in enumerate(lines):  # so that no state is told by its colour alone
         line.set_linestyle(DASHES[number % len(DASHES)])
     axes.set(title="Every state", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1]))

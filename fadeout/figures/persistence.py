@@ -15,7 +15,7 @@ from fadeout.studies.estimates import Estimate
 from fadeout.studies.means import standard_errors
 from fadeout.wording import percent, rounded
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 _MOST_NAMES = 12
 _MOST_KEYS = 8

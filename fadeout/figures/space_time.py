@@ -6,14 +6,14 @@ from matplotlib.figure import SubFigure
 
 from fadeout.figures.curves import shown_states
 from fadeout.figures.style import label, time_label
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 MOST_PATCHES = 4
 
 
 def draw_space_time(area: SubFigure, scenario: Scenario, profiles: dict[str, np.ndarray]) -> None:
     """One row for each patch, and one column for each of the named profiles [time, place, state]."""
-    space, lattice = scenario.process.layout.space, scenario.lattice
+    space, lattice = scenario.process.metapopulation.space, scenario.lattice
     assert lattice is not None
     assert space.position is not None
     rows, name = shown_states(scenario)

@@ -14,10 +14,10 @@ from fadeout.figures.lettering import large_heading
 from fadeout.figures.maps import draw_map
 from fadeout.figures.style import BLUE, GREY, VERMILION, count_ticks, label, styled_figure, time_label
 from fadeout.wording import rounded
-from meanfield.finite.linear_noise import Scatter
-from meanfield.solver import OdePath
+from meanfield.ode.solver import DeterministicSolution
+from meanfield.stochastic.linear_noise import LinearNoise
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from fadeout.analysis import Analysis
@@ -26,7 +26,7 @@ _MOST_BARS = 20
 _RISK = "chance that one case starts a major outbreak"
 
 
-def theory_figure(analysis: "Analysis", ode: OdePath, scatter: Scatter | None) -> Figure:
+def theory_figure(analysis: "Analysis", ode: DeterministicSolution, scatter: LinearNoise | None) -> Figure:
     scenario = analysis.scenario
     panels: list[Callable[[Axes], None]] = [partial(_draw_band, scenario, Curves.of(scenario, ode, None, scatter))]
     if (chances := analysis.outbreak_probability_by_patch) and len(chances) > 1:

@@ -20,7 +20,7 @@ from fadeout.figures.style import (
     time_label,
 )
 from fadeout.wording import plural
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 _MOST_NAMED = 40  # patches
 

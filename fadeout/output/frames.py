@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 
 def tidy(axes: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
@@ -27,7 +27,7 @@ def wide(scenario: Scenario, axes: Mapping[str, Any], counts: np.ndarray) -> pd.
 
 def profiles(scenario: Scenario, columns: Mapping[str, Floats]) -> pd.DataFrame | None:
     """People as [time, place, state], turned into densities. None without a lattice."""
-    space = scenario.process.layout.space
+    space = scenario.process.metapopulation.space
     if space.position is None:
         return None
     axes = {

@@ -2,7 +2,7 @@
 
 from fadeout.jobs import Job
 from fadeout.output.result import Result
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 
 class JobResult(Result):

@@ -8,7 +8,7 @@ from typing import Any
 
 import fadeout
 from fadeout.output import typed_paths
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 RESULTS_FORMAT = 1
 SUMMARY = "summary.json"

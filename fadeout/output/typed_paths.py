@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from patchmodel.scenario import Scenario
-from patchmodel.writing import leaves_of
+from patchmodel.files.writing import leaves_of
+from patchmodel.scenario.scenario import Scenario
 
 
 def as_typed(value: Any, scenario: Scenario) -> Any:

@@ -11,7 +11,7 @@ from fadeout.report.links import Links, contact_links, travel_links
 from fadeout.report.placing import positions
 from fadeout.wording import plural
 from patchmodel.arrays import Floats, Ints
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 WIDTH, _HEIGHT, _MARGIN = 640, 340, 48
 _MOST_DOTS, _MOST_LINES, _MOST_ARROWS = 4000, 2500, 40
@@ -140,7 +140,7 @@ def _caption(scenario: Scenario, kinds: dict[str, Links], pairs: int, is_map: bo
     if pairs > _MOST_LINES:
         yield f"The {_MOST_LINES:,} strongest links are drawn."
     if "travel" in kinds:
-        what = "share of time" if scenario.process.layout.attendance else "rate of leaving"
+        what = "share of time" if scenario.process.metapopulation.time_shares else "rate of leaving"
         yield f"Solid lines widen with the {what} at the start, times the population of the origin."
     if "contact" in kinds:
         yield "Dashed lines widen with the weight under @ at the start."

@@ -8,10 +8,10 @@ import numpy as np
 from patchmodel.arrays import Floats, Ints
 from patchmodel.expressions.tree import Mix, Rank
 from patchmodel.formulas.evaluation import evaluate
-from patchmodel.layout import Layout
-from patchmodel.lowering import Lowering
-from patchmodel.process import Process, Trip
-from patchmodel.scenario import Scenario
+from patchmodel.process.metapopulation import Metapopulation
+from patchmodel.process.process import Process, Trip
+from patchmodel.scenario.scenario import Scenario
+from patchmodel.values.lowering import Lowering
 
 
 class Links(NamedTuple):
@@ -51,25 +51,31 @@ def travel_links(scenario: Scenario) -> Links:
 def contact_links(scenario: Scenario) -> Links:
     """`beta @ I` leads from j to i with the weight beta[i][j]."""
     process, parts = scenario.process, []
-    space = process.layout.space
-    lowering = Lowering(Layout.at_home(space), len(process.states), scenario.scale)
-    nodes = [node for flow in scenario.disease.transitions for node in flow.rate.expression.walk()]
+    space = process.metapopulation.space
+    lowering = Lowering(Metapopulation.at_home(space), len(process.compartments), scenario.scale)
+    nodes = [node for flow in scenario.disease.definitions for node in flow.rate.expression.walk()]
     for weights in dict.fromkeys(node.weights for node in nodes if isinstance(node, Mix)):
         if weights.rank <= Rank.PAIR:
             at_risk, source = lowering.patch_pairs(weights)
             formula = lowering.on_pairs(weights, at_risk * space.sites, source * space.sites)
-            values = np.ones(len(source)) if formula.counted else evaluate(formula, len(source), np.empty(0), 0.0)
+            values = (
+                np.ones(len(source)) if formula.state_dependent else evaluate(formula, len(source), np.empty(0), 0.0)
+            )
             parts.append(Links(source, at_risk, values))
     return Links.summed(parts, len(scenario.patches))
 
 
 def _travel(process: Process) -> Iterator[Links]:
-    layout, space = process.layout, process.layout.space
-    for shares in dict.fromkeys(layout.attendance or ()):
-        weight = evaluate(shares, layout.party_count, process.start, 0.0)
-        yield Links(layout.group_home[layout.party_group], space.patch[layout.party_place], weight)
+    metapopulation, space = process.metapopulation, process.metapopulation.space
+    for shares in dict.fromkeys(metapopulation.time_shares or ()):
+        weight = evaluate(shares, metapopulation.presence_count, process.start, 0.0)
+        yield Links(
+            metapopulation.home_of[metapopulation.presence_subpopulation],
+            space.patch[metapopulation.presence_place],
+            weight,
+        )
     for move in process.moves:
         if move.trip is Trip.LEAVE:
-            origin, destination = layout.group_place[move.origins], layout.group_place[move.some_arrival]
+            origin, destination = metapopulation.place_of[move.origins], metapopulation.place_of[move.some_arrival]
             weight = evaluate(move.rate, len(origin), process.start, 0.0) * space.share_of_patch[origin]
             yield Links(space.patch[origin], space.patch[destination], weight)

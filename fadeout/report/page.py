@@ -15,10 +15,10 @@ from fadeout.report import graph
 from fadeout.report.recipe import STEMS, recipe
 from fadeout.report.scenario_files import keys_as_typed
 from fadeout.wording import printable
-from patchmodel import writing
-from patchmodel.notebook import NO_MATH
-from patchmodel.scenario import Scenario
-from patchmodel.schema import key_path
+from patchmodel.files import writing
+from patchmodel.files.schema import key_path
+from patchmodel.files.writing import NO_MATH
+from patchmodel.scenario.scenario import Scenario
 
 _LONGEST_FILE = 20_000  # characters of a scenario that the page holds in full
 _MOST_NOTES = 20

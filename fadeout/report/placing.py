@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 from fadeout.figures.maps import flattened
 from fadeout.report.links import Links
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 _MOST_ON_A_CIRCLE = 6
 _MOST_REFINED = 100

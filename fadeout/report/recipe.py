@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from fadeout.catalogue import EXAMPLES
 from fadeout.report.scenario_files import scenario_files
-from patchmodel.documents import parse_setting
 from patchmodel.errors import ScenarioError
-from patchmodel.scenario import Scenario
-from patchmodel.writing import inline, leaves_of
+from patchmodel.files.writing import inline, leaves_of
+from patchmodel.scenario.documents import parse_setting
+from patchmodel.scenario.scenario import Scenario
 
 STEMS = ("scenario", "scenario-b")
 _LONGEST_SETTINGS = 2000  # characters; more are better read from a file

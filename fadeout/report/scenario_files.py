@@ -8,11 +8,11 @@ import networkx as nx
 import numpy as np
 
 from fadeout.output.typed_paths import as_typed, mapped
-from patchmodel import writing
-from patchmodel.graphs import read_graph
-from patchmodel.scenario import Scenario
-from patchmodel.schema import GraphValue
-from patchmodel.sources import Sources
+from patchmodel.files import writing
+from patchmodel.files.schema import GraphValue
+from patchmodel.files.sources import Sources
+from patchmodel.scenario.scenario import Scenario
+from patchmodel.values.graphs import read_graph
 
 
 def scenario_files(scenario: Scenario, stem: str) -> dict[str, bytes]:

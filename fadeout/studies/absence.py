@@ -8,13 +8,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from abm.reducer import Reducer
+from abm.ensemble.reducer import Reducer
 from abm.run import Run
 from fadeout.studies.means import Moments
 from fadeout.wording import moment
 from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import ScenarioError
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 SPELL = 3  # so many silent intervals in a row are a fade-out
 
@@ -33,11 +33,11 @@ class Absence(Reducer):
 
     def add(self, *runs: Run) -> None:
         (run,) = runs
-        cases, disease = run.path[:, :, -1], self.scenario.disease
+        cases, disease = run.trajectory[:, :, -1], self.scenario.disease
         silent = silence(np.diff(cases[self._first :], axis=0), disease.reported)
         self.extinct_at[self.count] = run.extinct_at
         self.moments.add(np.array([silent.mean(axis=0), fadeouts(silent)]))
-        is_clear = ~run.path[:, :, list(disease.infected)].any(axis=(1, 2))
+        is_clear = ~run.trajectory[:, :, list(disease.infected)].any(axis=(1, 2))
         self.returns[self.count] = is_clear.any() and cases[is_clear.argmax()].sum() < cases[-1].sum()
         self.count += 1
 

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from fadeout.ode_totals import levels_off, total_cases
 from fadeout.studies import means
 from fadeout.studies.pairs import Pairs
-from meanfield.solver import OdePath
+from meanfield.ode.solver import DeterministicSolution
 from patchmodel.arrays import Bools
 
 
@@ -25,7 +25,7 @@ class _Change(NamedTuple):
     pairs: int
 
 
-def change_table(pairs: Pairs, odes: Sequence[OdePath]) -> pd.DataFrame:
+def change_table(pairs: Pairs, odes: Sequence[DeterministicSolution]) -> pd.DataFrame:
     """The totals, whose patch is empty, and then the cases of each shared patch."""
     rows = [
         (outcome, patch, *estimate, ode_a, ode_b, ode_b - ode_a)
@@ -44,7 +44,7 @@ def share_interval(gained: int, lost: int, pairs: int) -> tuple[float, float]:
     return max(up - down - margin, -1.0), min(up - down + margin, 1.0)
 
 
-def _rows(pairs: Pairs, odes: Sequence[OdePath]) -> Iterator[tuple[str, str, _Change, Sequence[float]]]:
+def _rows(pairs: Pairs, odes: Sequence[DeterministicSolution]) -> Iterator[tuple[str, str, _Change, Sequence[float]]]:
     a, b = pairs.a.outcomes, pairs.b.outcomes
     sides = zip((pairs.a.scenario, pairs.b.scenario), odes, strict=True)
     sizes = {
@@ -61,7 +61,7 @@ def _rows(pairs: Pairs, odes: Sequence[OdePath]) -> Iterator[tuple[str, str, _Ch
     for name, in_odes in sizes.items():
         yield f"{name}_if_major", "", _of_values(a[name][both], b[name][both]), in_odes
 
-    moments, ode_cases = pairs.cases, np.array([pairs.a.cases(odes[0].path), pairs.b.cases(odes[1].path)]).T
+    moments, ode_cases = pairs.cases, np.array([pairs.a.cases(odes[0].trajectory), pairs.b.cases(odes[1].trajectory)]).T
     variances = moments.variance.T
     for item, patch in enumerate(pairs.patches, start=len(pairs.times)):
         yield "cases", patch, _of_moments(moments.mean.T[item], variances[item], moments.count), ode_cases[item]

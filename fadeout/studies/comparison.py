@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm.cluster import Scheduler
+from abm.ensemble.cluster import Scheduler
 from fadeout.catalogue import Source, load
 from fadeout.jobs import Draw, Job
 from fadeout.output import typed_paths
@@ -18,8 +18,8 @@ from fadeout.studies.comparison_verdict import verdict
 from fadeout.studies.estimates import with_nulls
 from fadeout.studies.mismatches import changed_keys, mismatches
 from fadeout.studies.pairs import OUTCOME, Pairs
-from meanfield import solver
-from patchmodel.scenario import Scenario
+from meanfield.ode import solver
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ class Comparison(Study):
 
     command = "compare"
 
-    def __init__(self, job: Job, pairs: Pairs, odes: list[solver.OdePath]) -> None:
+    def __init__(self, job: Job, pairs: Pairs, odes: list[solver.DeterministicSolution]) -> None:
         super().__init__(pairs.a.scenario, job)
         self.scenario_b: Scenario = pairs.b.scenario
         self.table = change_table(pairs, odes)

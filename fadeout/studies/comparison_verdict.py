@@ -10,7 +10,7 @@ from fadeout.studies.means import standard_errors
 from fadeout.studies.mismatches import changed_keys, mismatches
 from fadeout.studies.pairs import Pairs
 from fadeout.wording import moment, percent, plural, rounded
-from meanfield.traits import caveats
+from meanfield.analysis.traits import caveats
 
 _FEW_PAIRS = 10
 # Relative differences.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm.cluster import Scheduler
+from abm.ensemble.cluster import Scheduler
 from fadeout.catalogue import Source, load
 from fadeout.jobs import Draw, Job
 from fadeout.studies.base import Study
@@ -16,9 +16,9 @@ from fadeout.studies.distances import Distances, Yardstick
 from fadeout.studies.error_curve import ErrorCurve
 from fadeout.studies.estimates import Estimate
 from fadeout.studies.scales import rising_scales
-from meanfield import solver
+from meanfield.ode import solver
 from patchmodel.errors import ScenarioError
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

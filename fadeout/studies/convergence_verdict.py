@@ -8,8 +8,8 @@ from fadeout.analysis import analyze
 from fadeout.studies.distances import WEIGHTY, Distances, Yardstick
 from fadeout.studies.error_curve import LIMIT_SLOPE, ErrorCurve, Fit, signed
 from fadeout.wording import moment, named_scales, percent, rounded
-from meanfield.traits import caveats
-from patchmodel.scenario import Scenario
+from meanfield.analysis.traits import caveats
+from patchmodel.scenario.scenario import Scenario
 
 _FEWEST_RUNS = 10  # below this the spread of the runs is itself a guess
 _WIDEST_MARGIN = 0.15  # of a slope that still tells something
@@ -91,7 +91,7 @@ class Judge:
             count = f"{last.fadeouts:,} of {self.curve.runs:,} runs {'fades' if last.fadeouts == 1 else 'fade'} out"
             share = percent(last.fadeout_weight)
             yield f"{where}, {count} while the ODE goes on, which makes up {share} of the squared error."
-        seeds = self.yardstick.path[0][:, list(self.scenario.disease.infected)].sum() * last.population
+        seeds = self.yardstick.trajectory[0][:, list(self.scenario.disease.infected)].sum() * last.population
         if 0 < round(seeds, 9) < 1:
             yield f"The first cases there come to {rounded(seeds, 2)} people, so some runs start with none."
 
@@ -111,7 +111,7 @@ class Judge:
         ode = self.yardstick.ode
         at_risk = np.flatnonzero(ode.trough < _SAFE_TROUGH)
         if len(at_risk):
-            patch = at_risk[ode.path[-1, at_risk, -1].argmax()]
+            patch = at_risk[ode.trajectory[-1, at_risk, -1].argmax()]
             where = f" in patch {self.scenario.patches[patch]}" if len(self.scenario.patches) > 1 else ""
             people, when = rounded(max(ode.trough[patch], 0), 2), moment(ode.trough_time[patch], self.scenario.unit)
             yield (
@@ -133,7 +133,7 @@ class Judge:
 
     def unseen_fadeouts(self) -> Iterator[str]:
         """No interval from the runs can allow for what happened in none of them, so ask theory."""
-        smallest, path = self.ensembles[0], self.yardstick.path
+        smallest, path = self.ensembles[0], self.yardstick.trajectory
         if smallest.fadeouts or not self.scenario.infected:
             return
         outbreak = analyze(self.scenario, scale=smallest.scale).outbreak_probability

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm.reducer import Rows
+from abm.ensemble.reducer import Rows
 from abm.run import Run
 from fadeout.jobs import Draw, Job
 from fadeout.ode_totals import total_cases, total_infected
-from meanfield.solver import OdePath
+from meanfield.ode.solver import DeterministicSolution
 from patchmodel.arrays import Bools, Floats, Ints
 from patchmodel.errors import ScenarioError
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 WEIGHTY = 1.2  # fade-outs matter if they raise the error by this factor
 # A run that loses the infection has faded out if it falls short of the ODE's cases, or if the ODE ends with many ill.
@@ -57,10 +57,10 @@ class Distances:
 class Yardstick:
     """The ODE per head, which is the same at every scale."""
 
-    def __init__(self, scenario: Scenario, scale: float, ode: OdePath) -> None:
+    def __init__(self, scenario: Scenario, scale: float, ode: DeterministicSolution) -> None:
         """`scenario` is at `scale`, and `ode` is its solution."""
         # Where all are born or given in [initial], no population need be declared.
-        heads = float(scenario.population.sum() or ode.path[:, :, :-1].sum(axis=(1, 2)).max())
+        heads = float(scenario.population.sum() or ode.trajectory[:, :, :-1].sum(axis=(1, 2)).max())
         if not heads > 0:
             raise ScenarioError(
                 "there is nobody at any time, so there is no error per head; give a population above 0",
@@ -70,19 +70,19 @@ class Yardstick:
         self.ode = ode
         self.heads = heads / scale  # at scale 1
         self.events = ode.events / scale  # of a run at scale 1
-        self.path = ode.path[:, :, :-1] / heads  # [time, patch, state]
+        self.trajectory = ode.trajectory[:, :, :-1] / heads  # [time, patch, state]
         self._profile = ode.profile / heads
         self._cases = total_cases(ode) / heads
         self._goes_on = total_infected(scenario, ode)[-1] > _SHARE_OF_PEAK * ode.peak
 
     def measure(self, job: Job, draw: Draw, scale: float) -> Distances:
         population = self.heads * scale
-        path, profile = self.path * population, self._profile * population
+        trajectory, profile = self.trajectory * population, self._profile * population
 
         def reduced(run: Run) -> tuple[float, float, bool]:
-            falls_short = run.path[-1, :, -1].sum() < _SHORT_OF_CASES * self._cases * population
+            falls_short = run.trajectory[-1, :, -1].sum() < _SHORT_OF_CASES * self._cases * population
             faded = not np.isnan(run.extinct_at) and (falls_short or self._goes_on)
-            return _mean_square(run.path[:, :, :-1], path), _mean_square(run.profile, profile), faded
+            return _mean_square(run.trajectory[:, :, :-1], trajectory), _mean_square(run.profile, profile), faded
 
         rows = Rows(job.runs, 3, reduced)
         job.fill(rows, draw)

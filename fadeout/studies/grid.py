@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from patchmodel import limits
-from patchmodel.documents import setting_path
 from patchmodel.errors import ScenarioError, located, quoted
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.documents import setting_path
+from patchmodel.scenario.scenario import Scenario
 
 Vary: TypeAlias = Mapping[str, Iterable[float] | str]
 Point: TypeAlias = dict[str, float]  # settings

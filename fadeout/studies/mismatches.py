@@ -9,8 +9,8 @@ import numpy as np
 from fadeout.output.typed_paths import as_typed
 from fadeout.wording import plural, rounded
 from patchmodel.errors import listed
-from patchmodel.scenario import Scenario
-from patchmodel.schema import key_path
+from patchmodel.files.schema import key_path
+from patchmodel.scenario.scenario import Scenario
 
 
 def changed_keys(a: Scenario, b: Scenario) -> list[str]:

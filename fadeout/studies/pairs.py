@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from abm.reducer import Reducer
+from abm.ensemble.reducer import Reducer
 from abm.run import Run
 from fadeout.studies.means import Moments
 from patchmodel.arrays import Floats, Ints
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 OUTCOME = np.dtype(
     [("cases", np.int64), ("peak", np.int64), ("peak_time", np.float64), ("extinct_at", np.float64), ("major", bool)]
@@ -38,9 +38,9 @@ class Side:
         return np.column_stack([np.einsum("tpr,pr->t", counts, self._mixers), path[self._times, :, -1].sum(axis=1)])
 
     def add(self, number: int, run: Run) -> None:
-        cases = run.path[-1, :, -1].sum()
+        cases = run.trajectory[-1, :, -1].sum()
         self.outcomes[number] = cases, run.peak, run.peak_time, run.extinct_at, cases >= self._major
-        self.mean += run.path[:, :, :-1].sum(axis=1) / len(self.outcomes)
+        self.mean += run.trajectory[:, :, :-1].sum(axis=1) / len(self.outcomes)
 
 
 class Pairs(Reducer):
@@ -55,9 +55,9 @@ class Pairs(Reducer):
         a, b = runs
         self.a.add(self.count, a)
         self.b.add(self.count, b)
-        in_a, in_b = self.a.cases(a.path), self.b.cases(b.path)
+        in_a, in_b = self.a.cases(a.trajectory), self.b.cases(b.trajectory)
         self.cases.add(np.array([in_a, in_b, in_b - in_a], float))
-        differs = (self.a.checksums(a.path) != self.b.checksums(b.path)).any(axis=1)
+        differs = (self.a.checksums(a.trajectory) != self.b.checksums(b.trajectory)).any(axis=1)
         self.parting[self.count] = differs.argmax() if differs.any() else len(differs)
         self.count += 1
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm.cluster import Scheduler
+from abm.ensemble.cluster import Scheduler
 from fadeout.catalogue import Source, load
 from fadeout.jobs import Draw, Job
 from fadeout.studies.absence import Absence, first_counted, poisson_share_absent
@@ -18,9 +18,9 @@ from fadeout.studies.means import standard_errors
 from fadeout.studies.persistence_verdict import deepest_trough, notes, verdict
 from fadeout.studies.scales import rising_scales
 from fadeout.studies.survival import Survival
-from meanfield import solver
+from meanfield.ode import solver
 from patchmodel.errors import ScenarioError
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ class Persistence(Study):
         self,
         scenario: Scenario,
         job: Job,
-        ode: solver.OdePath,
+        ode: solver.DeterministicSolution,
         ensembles: Mapping[float, Absence],
         has_fewer_runs: bool,
     ) -> None:
@@ -154,7 +154,7 @@ def persistence(
     return Persistence(scenario, job, ode, ensembles, has_fewer_runs=runs is None and job.runs < _DEFAULT_RUNS[0])
 
 
-def _rows(scale: float, absence: Absence, ode: solver.OdePath) -> pd.DataFrame:
+def _rows(scale: float, absence: Absence, ode: solver.DeterministicSolution) -> pd.DataFrame:
     """The ODE is the same at every scale, but for the number of people behind it."""
     scenario = absence.scenario
     return pd.DataFrame(
@@ -165,7 +165,7 @@ def _rows(scale: float, absence: Absence, ode: solver.OdePath) -> pd.DataFrame:
             "fadeouts": absence.moments.mean[1],
             "ode_trough": ode.trough * scale,
             "ode_trough_time": ode.trough_time,
-            "ode_share_absent": poisson_share_absent(scenario, ode.path[:, :, -1] * scale),
+            "ode_share_absent": poisson_share_absent(scenario, ode.trajectory[:, :, -1] * scale),
             "share_absent_error": absence.moments.standard_error[0],
             "fadeouts_error": absence.moments.standard_error[1],
             "scale": scale,

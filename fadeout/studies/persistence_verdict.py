@@ -10,8 +10,8 @@ from fadeout.studies.community_size import RARE, CommunitySize
 from fadeout.studies.estimates import Estimate
 from fadeout.studies.survival import Survival
 from fadeout.wording import computed_percent, moment, named_scales, percent, percent_range, plural, rounded
-from meanfield.traits import caveats
-from patchmodel.scenario import Scenario
+from meanfield.analysis.traits import caveats
+from patchmodel.scenario.scenario import Scenario
 
 _WIDE_BRACKET = 2  # the ratio of two sizes between which interpolation is worth a warning
 

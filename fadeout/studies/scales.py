@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from patchmodel.errors import ScenarioError, quoted
-from patchmodel.scenario import scale_factor
+from patchmodel.scenario.scenario import scale_factor
 
 _MOST = 100
 _SAME = 1e-9

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm.cluster import Scheduler
-from abm.reducer import Rows
+from abm.ensemble.cluster import Scheduler
+from abm.ensemble.reducer import Rows
 from fadeout.analysis import analyze
 from fadeout.catalogue import Source, load
 from fadeout.jobs import Draw, Job
@@ -20,11 +20,11 @@ from fadeout.studies import grid, means
 from fadeout.studies.base import Study
 from fadeout.studies.estimates import with_nulls
 from fadeout.studies.sweep_verdict import GOES_ON, verdict
-from meanfield import solver
+from meanfield.ode import solver
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError
-from patchmodel.outline import Outline
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
+from patchmodel.values.sparsity import Sparsity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,13 +100,13 @@ def sweep(
     # Each pass builds its scenarios anew: a grid of large ones would not fit in memory.
     with job.doing("sweep", [scenario], vary=[[axis.name, axis.values] for axis in axes]):
         job.stage("Checking the points")
-        outline, people, rows = Outline(), [], []
+        sparsity, people, rows = Sparsity(), [], []
         for point in points:
             with _variant(scenario, point) as variant:
-                outline |= variant.outline
+                sparsity |= variant.sparsity
                 people.append(variant.process.start.sum())
         with _variant(scenario, points[np.argmax(people)]) as largest:
-            job.prepare(replace(largest, least_outline=outline))
+            job.prepare(replace(largest, least_sparsity=sparsity))
         job.stage("Solving the ODE at each point")
         for point in points:
             with _variant(scenario, point) as variant:
@@ -114,8 +114,8 @@ def sweep(
         job.announce([row["events"] for row in rows])
         for point, row in zip(points, rows, strict=True):
             with _variant(scenario, point) as variant:
-                ends = Rows(job.runs, 2, lambda run: (run.path[-1, :, -1].sum(), run.extinct_at))
-                job.fill(ends, Draw(replace(variant, least_outline=outline), row["events"]))
+                ends = Rows(job.runs, 2, lambda run: (run.trajectory[-1, :, -1].sum(), run.extinct_at))
+                job.fill(ends, Draw(replace(variant, least_sparsity=sparsity), row["events"]))
                 row |= _outcomes(ends.values[:, 0], ends.values[:, 1], variant.major)
     return Sweep(scenario, job, axes, rows)
 

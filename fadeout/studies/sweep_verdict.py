@@ -8,9 +8,9 @@ from scipy.stats import binom
 
 from fadeout.studies.grid import described
 from fadeout.wording import computed_percent, percent, percent_range, plural, rounded
-from meanfield.traits import caveats
+from meanfield.analysis.traits import caveats
 from patchmodel.arrays import Floats
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 GOES_ON = "the ODE goes on"  # a further column, which no parameter can be called
 

@@ -1,16 +1,16 @@
 """A few plain sentences on where whole people part from the ODE."""
 
-from abm.tally import Tally
+from abm.ensemble.statistics import EnsembleStatistics
 from fadeout.analysis import Forecast
 from fadeout.verdict.outcome import Outcome
 from fadeout.verdict.start import Start
-from meanfield.solver import OdePath
-from meanfield.traits import caveats
-from patchmodel.scenario import Scenario
+from meanfield.analysis.traits import caveats
+from meanfield.ode.solver import DeterministicSolution
+from patchmodel.scenario.scenario import Scenario
 
 
-def verdict(scenario: Scenario, ode: OdePath, tally: Tally, theory: Forecast) -> str:
-    start, outcome = Start(scenario, ode, tally, theory), Outcome(scenario, ode, tally, theory)
+def verdict(scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: Forecast) -> str:
+    start, outcome = Start(scenario, ode, statistics, theory), Outcome(scenario, ode, statistics, theory)
     ignored = caveats(scenario.process.traits)
     if not scenario.infected:
         return " ".join(["No state is infected, so nothing can break out.", outcome.survivors(), *ignored])

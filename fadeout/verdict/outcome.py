@@ -12,7 +12,7 @@ from patchmodel.arrays import Bools, Floats
 
 class Outcome(Evidence):
     def survivors(self) -> str:
-        mean, ode = self.tally.mean()[-1, -1, :-1].sum(), self.ode.path[-1, :, :-1].sum()
+        mean, ode = self.statistics.mean()[-1, -1, :-1].sum(), self.ode.trajectory[-1, :, :-1].sum()
         return f"The runs end with {rounded(mean)} people on average, and the ODE with {rounded(ode)}."
 
     def unfinished(self) -> Iterator[str]:
@@ -70,7 +70,7 @@ class Outcome(Evidence):
     def trough(self) -> Iterator[str]:
         """The ODE's deepest, and the major outbreaks that have nobody infected in that patch around then."""
         times, rows = self.scenario.times, list(self.scenario.disease.infected)
-        curves = self.ode.path[:, :, rows].sum(axis=2)
+        curves = self.ode.trajectory[:, :, rows].sum(axis=2)
         earlier = np.where(times[:, None] <= self.ode.trough_time, curves, 0).max(axis=0)
         # Seeds that thin out at first make no trough, and a fraction of a person makes no wave.
         is_trough = (earlier >= 1) & ((earlier > curves[0]) | (self.ode.trough < 0.7 * earlier))
@@ -82,7 +82,7 @@ class Outcome(Evidence):
         sentence = (
             f"The ODE's deepest trough is {rounded(depth)} infected{where}, at {moment(time, self.scenario.unit)}"
         )
-        sample = self.tally.sample[:, :, patch][self.outcomes["major"][: self.tally.quantile_runs]]
+        sample = self.statistics.sample[:, :, patch][self.outcomes["major"][: self.statistics.quantile_runs]]
         if len(sample):
             is_near = _around_trough(times, curves[:, patch], time, depth)
             infected = sample[:, :, rows].sum(axis=2)
@@ -101,8 +101,8 @@ class Outcome(Evidence):
 
     def reach(self) -> Iterator[str]:
         """Patches that have cases in the ODE, but often none in a major outbreak."""
-        cases = self.ode.path[-1, :, -1]
-        shares = np.where(cases >= 5, self.tally.spared / max(len(self.majors), 1), 0)
+        cases = self.ode.trajectory[-1, :, -1]
+        shares = np.where(cases >= 5, self.statistics.spared / max(len(self.majors), 1), 0)
         if shares.max() >= WORTH_A_WORD and len(self.majors) > 1:
             patch, others = int(shares.argmax()), int((shares >= WORTH_A_WORD).sum()) - 1
             more = f"; {plural(others, 'other patch')} can escape too" if others else ""

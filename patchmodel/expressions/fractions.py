@@ -50,5 +50,5 @@ def _is_part(part: Expression, whole: Expression) -> bool:
     """Whether `part` is one state, and `whole` is N or a sum of states that holds it."""
     nodes = list(whole.walk())
     is_sum = all(isinstance(node, People) or (isinstance(node, Call) and node.operation == "add") for node in nodes)
-    states = {node.state for node in nodes if isinstance(node, People)}
-    return isinstance(part, People) and is_sum and bool(states & {part.state, None})
+    states = {node.compartment for node in nodes if isinstance(node, People)}
+    return isinstance(part, People) and is_sum and bool(states & {part.compartment, None})

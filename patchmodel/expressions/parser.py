@@ -9,8 +9,7 @@ from typing import NamedTuple, NoReturn
 
 from patchmodel import limits
 from patchmodel.errors import ScenarioError, quoted, suggestion
-from patchmodel.expressions.building import call, destination, mix
-from patchmodel.expressions.tree import Expression, Number
+from patchmodel.expressions.tree import Expression, Number, call, destination, mix
 
 NAME = re.compile(r"[^\W\d]\w*")
 

@@ -107,7 +107,7 @@ def _is_zero(formula: Formula) -> bool:
 
 
 def rewritten(
-    roots: Sequence[Formula], rule: Callable[[Formula], Formula], only_counted: bool = False
+    roots: Sequence[Formula], rule: Callable[[Formula], Formula], only_state_dependent: bool = False
 ) -> dict[Formula, Formula]:
     """What becomes of each node when `rule` is applied to all that are not plain, children first.
 
@@ -116,7 +116,7 @@ def rewritten(
     new: dict[Formula, Formula] = {}
     for node in in_order(roots):
         match node:
-            case _ if node.plain or (only_counted and not node.counted):
+            case _ if node.plain or (only_state_dependent and not node.state_dependent):
                 new[node] = node
             case Apply(operation, arguments):
                 new[node] = rule(Apply(operation, tuple(new[argument] for argument in arguments)))

@@ -26,9 +26,9 @@ class Formula:
         return next((child.size for child in self.children if child.size is not None), None)
 
     @cached_property
-    def counted(self) -> bool:
+    def state_dependent(self) -> bool:
         """Whether it depends on the counts."""
-        return any(child.counted for child in self.children)
+        return any(child.state_dependent for child in self.children)
 
     @cached_property
     def smooth(self) -> bool:
@@ -94,13 +94,13 @@ class Count(Formula):
     """For each group, the sum of some rows of the counts (see `Process`)."""
 
     rows: tuple[int, ...]
-    groups: int
-    counted = True
+    subpopulations: int
+    state_dependent = True
     plain = False
 
     @cached_property
     def size(self) -> int:
-        return self.groups
+        return self.subpopulations
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from patchmodel.mobility.base import Mobility
 from patchmodel.mobility.commute import Commute
 from patchmodel.mobility.migrate import Migrate
 from patchmodel.mobility.residence import Residence
-from patchmodel.names import Names
+from patchmodel.values.names import Names
 
 KINDS: dict[str, type[Mobility]] = {kind.kind: kind for kind in (Commute, Migrate, Residence)}
 

@@ -11,16 +11,24 @@ from pydantic import Field
 from patchmodel import limits
 from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import ScenarioError
+from patchmodel.files.schema import Section, checked
 from patchmodel.formulas.evaluation import evaluate
 from patchmodel.formulas.operations import divide
-from patchmodel.layout import Layout
-from patchmodel.lowering import Lowering
-from patchmodel.mobility.base import ByState, Mobility, distinct
-from patchmodel.mobility.travel import Links, pair_rates, read_landing, read_rates, travel, travelled_pairs
-from patchmodel.names import Names
-from patchmodel.process import Move, Traits, Trip
-from patchmodel.quantity import Quantity
-from patchmodel.schema import Section, checked
+from patchmodel.mobility.base import (
+    ByCompartment,
+    Links,
+    Mobility,
+    distinct,
+    pair_rates,
+    read_landing,
+    read_rates,
+    travel,
+    travelled_pairs,
+)
+from patchmodel.process.metapopulation import Metapopulation
+from patchmodel.process.process import Move, Traits, Trip
+from patchmodel.values.lowering import Lowering
+from patchmodel.values.names import Names, Quantity
 
 
 class _Keys(Section):
@@ -35,8 +43,8 @@ class _Keys(Section):
 class Commute(Mobility):
     kind = "commute"
 
-    leave: ByState
-    back: ByState
+    leave: ByCompartment
+    back: ByCompartment
     starts_settled: bool
     landing: Quantity | None
 
@@ -58,30 +66,32 @@ class Commute(Mobility):
             "traits.travel takes effect over their first trips"
         ]
 
-    def layout(self, at_home: Lowering) -> Layout:
+    def metapopulation(self, at_home: Lowering) -> Metapopulation:
         """One block of visitors for each pair that someone can leave along."""
         space = at_home.space
         count = space.patch_count
         routes = (travelled_pairs(quantity, at_home) for quantity in distinct(self.leave))
         pairs = reduce(np.union1d, (origin * count + destination for origin, destination in routes))
-        cells = (count + len(pairs)) * space.sites * at_home.state_count
+        cells = (count + len(pairs)) * space.sites * at_home.compartment_count
         limits.enforce(cells, limits.CELLS, "counts by state, home and place", "let fewer pairs commute")
         home, visited = np.divmod(pairs, count)
         homes = np.concatenate([space.patch, np.repeat(home, space.sites)])
-        return Layout.of_groups(space, homes, np.concatenate([np.arange(space.place_count), space.places_of(visited)]))
+        return Metapopulation.of_subpopulations(
+            space, homes, np.concatenate([np.arange(space.place_count), space.places_of(visited)])
+        )
 
     def moves(self, lowering: Lowering) -> list[Move]:
         count = lowering.space.patch_count
-        home, visited = _visits(lowering.layout)
+        home, visited = _visits(lowering.metapopulation)
         moves = []
-        for quantity, states in distinct(self.leave).items():
+        for quantity, compartments in distinct(self.leave).items():
             origin, destination = travelled_pairs(quantity, lowering)
             block = count + np.searchsorted(home * count + visited, origin * count + destination)
             links = Links(origin, block, origin, destination)
-            moves.append(travel(quantity, states, Trip.LEAVE, links, lowering, self.landing))
+            moves.append(travel(quantity, compartments, Trip.LEAVE, links, lowering, self.landing))
         links = Links(count + np.arange(len(home)), home, home, visited)
-        for quantity, states in distinct(self.back).items():
-            moves.append(travel(quantity, states, Trip.RETURN, links, lowering, self.landing))
+        for quantity, compartments in distinct(self.back).items():
+            moves.append(travel(quantity, compartments, Trip.RETURN, links, lowering, self.landing))
         return moves
 
     def start(self, counts: Floats, lowering: Lowering) -> Floats:
@@ -93,39 +103,41 @@ class Commute(Mobility):
                 'some who leave never return at t = 0, so they cannot settle; give them a `return`, or use "home"',
                 "mobility.start",
             )
-        return _spread(counts, odds, lowering.layout)
+        return _spread(counts, odds, lowering.metapopulation)
 
     def settled(self, counts: Floats, lowering: Lowering) -> Floats:
-        return _spread(counts, self._odds_of_being_away(counts, lowering), lowering.layout)
+        return _spread(counts, self._odds_of_being_away(counts, lowering), lowering.metapopulation)
 
     def _odds_of_being_away(self, counts: Floats, lowering: Lowering) -> Floats:
         """leave / return at t = 0, as [state, block of visitors], averaged over the sites."""
         space = lowering.space
-        home, visited = map(space.places_of, _visits(lowering.layout))
-        rates = np.zeros((2, lowering.state_count, len(home) // space.sites))
-        for direction, by_state in enumerate((self.leave, self.back)):
-            for quantity, states in distinct(by_state).items():
+        home, visited = map(space.places_of, _visits(lowering.metapopulation))
+        rates = np.zeros((2, lowering.compartment_count, len(home) // space.sites))
+        for direction, by_compartment in enumerate((self.leave, self.back)):
+            for quantity, compartments in distinct(by_compartment).items():
                 values = evaluate(pair_rates(quantity, lowering, home, visited), len(home), counts, 0.0)
-                rates[direction, list(states)] = values.reshape(-1, space.sites).mean(axis=1)
+                rates[direction, list(compartments)] = values.reshape(-1, space.sites).mean(axis=1)
         with np.errstate(all="ignore"):
             return divide(*np.fmax(rates, 0))  # a negative rate is reported later, by its own key
 
 
-def _visits(layout: Layout) -> tuple[Ints, Ints]:
+def _visits(metapopulation: Metapopulation) -> tuple[Ints, Ints]:
     """The home and the patch of each block of visitors."""
-    first_groups = slice(layout.space.place_count, None, layout.space.sites)
-    return layout.group_home[first_groups], layout.group_place[first_groups] // layout.space.sites
+    first_subpopulations = slice(metapopulation.space.place_count, None, metapopulation.space.sites)
+    return metapopulation.home_of[first_subpopulations], metapopulation.place_of[
+        first_subpopulations
+    ] // metapopulation.space.sites
 
 
-def _spread(counts: Floats, odds: Floats, layout: Layout) -> Floats:
-    space, (home, visited) = layout.space, _visits(layout)
+def _spread(counts: Floats, odds: Floats, metapopulation: Metapopulation) -> Floats:
+    space, (home, visited) = metapopulation.space, _visits(metapopulation)
     spread = counts.copy()
-    for state, away in enumerate(np.nan_to_num(odds, posinf=0)):
+    for compartment, away in enumerate(np.nan_to_num(odds, posinf=0)):
         staying = 1 / (1 + np.bincount(home, away, space.patch_count))
-        residents = counts[state, : space.place_count]
+        residents = counts[compartment, : space.place_count]
         visitors = (np.bincount(space.patch, residents) * staying)[home] * away
-        spread[state, : space.place_count] = residents * staying[space.patch]
-        spread[state, space.place_count :] = (
+        spread[compartment, : space.place_count] = residents * staying[space.patch]
+        spread[compartment, space.place_count :] = (
             np.repeat(visitors, space.sites) * space.share_of_patch[space.places_of(visited)]
         )
     return spread

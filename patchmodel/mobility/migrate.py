@@ -4,13 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from patchmodel.lowering import Lowering
-from patchmodel.mobility.base import ByState, Mobility, distinct
-from patchmodel.mobility.travel import Links, read_landing, read_rates, travel, travelled_pairs
-from patchmodel.names import Names
-from patchmodel.process import Move, Trip
-from patchmodel.quantity import Quantity
-from patchmodel.schema import Section, checked
+from patchmodel.files.schema import Section, checked
+from patchmodel.mobility.base import (
+    ByCompartment,
+    Links,
+    Mobility,
+    distinct,
+    read_landing,
+    read_rates,
+    travel,
+    travelled_pairs,
+)
+from patchmodel.process.process import Move, Trip
+from patchmodel.values.lowering import Lowering
+from patchmodel.values.names import Names, Quantity
 
 
 class _Keys(Section):
@@ -23,7 +30,7 @@ class _Keys(Section):
 class Migrate(Mobility):
     kind = "migrate"
 
-    rate: ByState
+    rate: ByCompartment
     landing: Quantity | None
 
     @classmethod
@@ -36,8 +43,8 @@ class Migrate(Mobility):
 
     def moves(self, lowering: Lowering) -> list[Move]:
         moves = []
-        for quantity, states in distinct(self.rate).items():
+        for quantity, compartments in distinct(self.rate).items():
             origin, destination = travelled_pairs(quantity, lowering)
             links = Links(origin, destination, origin, destination)
-            moves.append(travel(quantity, states, Trip.LEAVE, links, lowering, self.landing))
+            moves.append(travel(quantity, compartments, Trip.LEAVE, links, lowering, self.landing))
         return moves

@@ -9,17 +9,15 @@ import numpy as np
 from patchmodel.arrays import first_true, row_starts
 from patchmodel.errors import ScenarioError
 from patchmodel.expressions.tree import Rank
+from patchmodel.files.schema import Section, checked
 from patchmodel.formulas.algebra import apply, constant, sum_rows, take
 from patchmodel.formulas.evaluation import Evaluation
 from patchmodel.formulas.nodes import Formula
-from patchmodel.layout import Layout
-from patchmodel.lowering import Lowering
-from patchmodel.mobility.base import ByState, Mobility, distinct
-from patchmodel.mobility.travel import travelled_pairs
-from patchmodel.names import Names
-from patchmodel.quantity import COUNTS, Quantity
-from patchmodel.schema import Section, checked
-from patchmodel.timeline import Timeline
+from patchmodel.mobility.base import ByCompartment, Mobility, distinct, travelled_pairs
+from patchmodel.process.metapopulation import Metapopulation
+from patchmodel.process.timeline import Timeline
+from patchmodel.values.lowering import Lowering
+from patchmodel.values.names import COUNTS, Names, Quantity
 
 _ROUNDING = 1e-9  # shares such as 0.1 + 0.2 + 0.7 may add up to a hair above 1
 
@@ -33,51 +31,52 @@ class _Keys(Section):
 class Residence(Mobility):
     kind = "residence"
 
-    share: ByState
+    share: ByCompartment
 
     @classmethod
     def read(cls, section: Mapping[str, Any], names: Names, has_lattice: bool) -> "Residence":
         if has_lattice:
             raise ScenarioError('"residence" cannot be combined with a lattice; use "commute"', "mobility.kind")
-        share = names.by_state(checked(_Keys, section, "mobility").share, "mobility.share")
+        share = names.by_compartment(checked(_Keys, section, "mobility").share, "mobility.share")
         for quantity in share.values():
             quantity.require(Rank.PAIR, *COUNTS)
         return cls(share)
 
-    def layout(self, at_home: Lowering) -> Layout:
+    def metapopulation(self, at_home: Lowering) -> Metapopulation:
         patches = at_home.space.patch
         pairs = [np.stack(travelled_pairs(quantity, at_home)) for quantity in distinct(self.share)]
         away_home, away_place = np.unique(np.concatenate(pairs, axis=1), axis=1)
         home, place = np.concatenate([patches, away_home]), np.concatenate([patches, away_place])
         is_away, is_home = constant(home != place), constant(home == place)
 
-        def attendance(quantity: Quantity) -> Formula:
+        def time_shares(quantity: Quantity) -> Formula:
             away = apply("multiply", is_away, at_home.on_pairs(quantity.expression, home, place))
             total = sum_rows(take(away, np.argsort(home, kind="stable")), row_starts(home, len(patches)))
             rest = apply("max", apply("subtract", constant(1), total), constant(0))
             return apply("add", away, apply("multiply", is_home, take(rest, home)))
 
-        by_quantity = {quantity: attendance(quantity) for quantity in distinct(self.share)}
-        by_state = tuple(
-            by_quantity[self.share[state]] if state in self.share else is_home for state in range(at_home.state_count)
+        by_quantity = {quantity: time_shares(quantity) for quantity in distinct(self.share)}
+        by_compartment = tuple(
+            by_quantity[self.share[compartment]] if compartment in self.share else is_home
+            for compartment in range(at_home.compartment_count)
         )
-        return Layout(at_home.space, patches, patches, home, place, by_state)
+        return Metapopulation(at_home.space, patches, patches, home, place, by_compartment)
 
-    def check(self, layout: Layout, timeline: Timeline, patches: tuple[str, ...]) -> None:
-        assert layout.attendance
-        away = np.arange(len(patches), layout.party_count)
-        home = layout.party_group[away]
-        for quantity, states in distinct(self.share).items():
-            formula = layout.attendance[states[0]]
+    def check(self, metapopulation: Metapopulation, timeline: Timeline, patches: tuple[str, ...]) -> None:
+        assert metapopulation.time_shares
+        away = np.arange(len(patches), metapopulation.presence_count)
+        home = metapopulation.presence_subpopulation[away]
+        for quantity, compartments in distinct(self.share).items():
+            formula = metapopulation.time_shares[compartments[0]]
             moments = [(0.0, timeline.held[0])]
             if formula.timed:
                 within = np.linspace(timeline.edges[:-1], timeline.edges[1:], 9 if formula.smooth else 1).T
-                moments = [(time, timeline.held[span]) for span in range(len(timeline)) for time in within[span]]
+                moments = [(time, timeline.held[epoch]) for epoch in range(len(timeline)) for time in within[epoch]]
             for time, held in moments:
                 shares = Evaluation(np.empty(0), time, held)[formula][away]
                 when = f" at t = {time:g}" if formula.timed else ""
                 if (entry := first_true(~(np.isfinite(shares) & (shares >= 0)))) is not None:
-                    pair = f"{patches[home[entry]]!r} in {patches[layout.party_place[away[entry]]]!r}"
+                    pair = f"{patches[home[entry]]!r} in {patches[metapopulation.presence_place[away[entry]]]!r}"
                     cause = f"the share of {pair} is {shares[entry]:g}{when}; it must lie between 0 and 1"
                     raise ScenarioError(cause, quantity.key)
                 totals = np.bincount(home, shares, len(patches))

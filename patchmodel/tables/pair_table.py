@@ -6,14 +6,13 @@ import numpy as np
 
 from patchmodel.errors import ScenarioError, listed, quoted
 from patchmodel.expressions.tree import PerPair
-from patchmodel.schema import TableValue
-from patchmodel.sources import Sources
+from patchmodel.files.schema import TableValue
+from patchmodel.files.sources import Sources
 from patchmodel.tables.cells import heading, may_say_total, says_total, text
 from patchmodel.tables.labels import Entries, Labels
-from patchmodel.tables.numbers import total
 from patchmodel.tables.reading import opened_table
 from patchmodel.tables.square import likeness_to_square, read_square
-from patchmodel.tables.table import Table
+from patchmodel.tables.table import Table, total
 
 _ROLES = ("from", "to", "value")
 

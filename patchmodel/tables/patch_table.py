@@ -8,12 +8,11 @@ from patchmodel import limits
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, quoted
 from patchmodel.expressions.parser import NAME
-from patchmodel.schema import PatchesSection
-from patchmodel.sources import Sources
+from patchmodel.files.schema import PatchesSection
+from patchmodel.files.sources import Sources
 from patchmodel.tables.cells import counts_up, heading, may_say_total, says_total, tidy
-from patchmodel.tables.numbers import total
 from patchmodel.tables.reading import opened_table
-from patchmodel.tables.table import Table
+from patchmodel.tables.table import Table, total
 
 STANDARD_COLUMNS = ("population", "x", "y", "lon", "lat")
 

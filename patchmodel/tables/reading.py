@@ -8,16 +8,14 @@ from contextlib import contextmanager
 from itertools import zip_longest
 
 from patchmodel import limits
-from patchmodel.decoding import decode
 from patchmodel.errors import ScenarioError, listed, quoted
-from patchmodel.schema import PatchesSection, TableValue
-from patchmodel.sources import Sources
+from patchmodel.files.decoding import decode
+from patchmodel.files.schema import PatchesSection, TableValue
+from patchmodel.files.sources import ZIP, Sources
 from patchmodel.tables.cells import Grid, Likeness, Row, refuse_large_table, text
 from patchmodel.tables.delimited import read_delimited
-from patchmodel.tables.held import HELD, read_held, read_parquet
-from patchmodel.tables.numbers import is_number
-from patchmodel.tables.table import Table
-from patchmodel.unpacking import ZIP
+from patchmodel.tables.frames import HELD, read_held, read_parquet
+from patchmodel.tables.table import Table, is_number
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _NOTE = re.compile(r"[#*©]|```|(sources?|notes?|quelle|källa|fuente|fonte|bron)\s*:", re.IGNORECASE)

@@ -9,8 +9,7 @@ from patchmodel.arrays import Ints
 from patchmodel.errors import ScenarioError, listed, quoted, retyped_code
 from patchmodel.tables.cells import counts_up, text
 from patchmodel.tables.labels import Entries, Labels
-from patchmodel.tables.numbers import is_number
-from patchmodel.tables.table import Table
+from patchmodel.tables.table import Table, is_number
 
 _NOTHING = {"", "-", "–", "—", ".", "..", "x", "X", "NA", "NaN", "nan", "n/a"}  # as people fill the diagonal
 _OR_LONG = "for a table with one row per pair, name its columns in `from`, `to` and `value`"

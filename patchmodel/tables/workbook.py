@@ -1,15 +1,160 @@
-"""Excel and OpenDocument workbooks."""
+"""Excel and OpenDocument workbooks, read with calamine.
+
+calamine reads an error and a formula without a saved value as an empty cell, and the code that a sheet shows as 09001
+as 9001. It also makes room for every cell up to the farthest, so a sheet's extent is checked here first.
+"""
 
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+from xml.etree.ElementTree import Element, iterparse, parse
 from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from patchmodel.errors import ScenarioError, listed, quoted, suggestion
-from patchmodel.tables.cells import Cell, Grid, Likeness, Oddity, Tidied, heading, text
-from patchmodel.tables.survey import survey_ods, survey_xlsx
+from patchmodel.tables.cells import Cell, Grid, Likeness, Oddity, Tidied, heading, refuse_large_table, text
+
+Position = tuple[int, int]  # row and column, from 0
+
+_REFERENCE = re.compile(r"([A-Z]+)(\d+)")
+_PADDED = re.compile(r"0\d+")
+_UNSAVED = Oddity("=…", "a formula without a saved value", "open the workbook in a spreadsheet program and save it")
+
+
+@dataclass
+class Survey:
+    label: str
+    cells: dict[Position, Cell] = field(default_factory=dict)  # that take the place of calamine's
+    spans: list[tuple[Position, int]] = field(default_factory=list)  # cells merged downwards, and over how many rows
+    results: set[str] = field(default_factory=set)  # of formulas: the first two that differ
+    hidden_rows: int = 0
+    height: int = 0
+    width: int = 0
+
+    def reach(self, height: int, width: int) -> None:
+        if height > self.height or width > self.width:
+            self.height, self.width = max(height, self.height), max(width, self.width)
+            refuse_large_table(f"{self.label} (up to its farthest cell)", self.height, self.width)
+
+
+def survey_xlsx(archive: ZipFile, label: Callable[[str], str]) -> Callable[[str], Survey]:
+    """A function that surveys the sheet of a name. Sheets that are not read cost nothing."""
+    links = {link.get("Id"): link.get("Target", "") for link in _root(archive, "xl/_rels/workbook.xml.rels")}
+    parts = {
+        sheet.get("name"): str(PurePosixPath("xl", links[_attributes(sheet)["id"]])).lstrip("/")
+        for sheet in _root(archive, "xl/workbook.xml").iterfind("{*}sheets/{*}sheet")
+    }
+    digits = _padded_styles(archive)
+    return lambda sheet: _xlsx_sheet(archive, parts[sheet], digits, Survey(label(sheet)))
+
+
+def _xlsx_sheet(archive: ZipFile, part: str, digits: dict[str, int], survey: Survey) -> Survey:
+    row = -1
+    for _, element in iterparse(archive.open(part)):
+        if element.tag.endswith("}row"):
+            row, column = int(element.get("r", row + 2)) - 1, -1
+            for cell in element:
+                column = _position(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+                if len(cell):
+                    survey.reach(row + 1, column + 1)
+                    if (shown := _xlsx_cell(cell, digits)) is not None:
+                        survey.cells[row, column] = shown
+                    elif cell[0].tag.endswith("}f") and len(survey.results) < 2:
+                        survey.results.add(cell[-1].text or "")
+            survey.hidden_rows += element.get("hidden") in ("1", "true") and any(map(len, element))
+            element.clear()
+        elif element.tag.endswith("}mergeCell"):
+            first, *_, last = map(_position, element.attrib["ref"].split(":") * 2)
+            survey.spans.append((first, last[0] - first[0] + 1))
+    return survey
+
+
+def _xlsx_cell(cell: Element, digits: dict[str, int]) -> Cell | None:
+    kind, value = cell.get("t", "n"), cell[-1].text or ""
+    if kind == "e":
+        return _error(value)
+    if cell[0].tag.endswith("}f") and kind == "n" and (len(cell) == 1 or not value):
+        return _UNSAVED
+    if kind == "n" and (width := digits.get(cell.get("s", "0"))) and (code := value.removesuffix(".0")).isdigit():
+        return code.zfill(width)
+    return None
+
+
+def _padded_styles(archive: ZipFile) -> dict[str, int]:
+    """The digits of each style that has a number format such as 00000."""
+    if "xl/styles.xml" not in archive.namelist():
+        return {}
+    styles = _root(archive, "xl/styles.xml")
+    codes = {form.get("numFmtId"): form.get("formatCode", "") for form in styles.iterfind("{*}numFmts/{*}numFmt")}
+    used = [codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/{*}xf")]
+    return {str(style): len(code) for style, code in enumerate(used) if re.fullmatch("00+", code)}
+
+
+def survey_ods(archive: ZipFile, label: Callable[[str], str]) -> Callable[[str], Survey]:
+    """As for xlsx. All sheets are surveyed at once, since calamine reads them all on opening."""
+    surveys, survey, row = {}, Survey(""), 0
+    for event, element in iterparse(archive.open("content.xml"), ("start", "end")):
+        if event == "start" and element.tag.endswith("}table"):
+            name = _attributes(element).get("name", "")
+            surveys[name], row = (survey := Survey(label(name))), 0
+        elif event == "end" and element.tag.endswith("}table-row"):
+            rows = range(row, row := row + int(_attributes(element).get("number-rows-repeated", 1)))
+            _ods_row(element, rows, survey)
+            element.clear()
+    return surveys.__getitem__
+
+
+def _ods_row(element: Element, rows: range, survey: Survey) -> None:
+    column, is_filled = 0, False
+    for cell in element:
+        attributes = _attributes(cell)
+        columns = range(column, column := column + int(attributes.get("number-columns-repeated", 1)))
+        if len(cell) or attributes.keys() & {"value-type", "value", "formula"}:
+            is_filled = True
+            survey.reach(rows.stop, columns.stop)
+            if (shown := _ods_cell(cell, attributes)) is not None:
+                survey.cells |= {(row, column): shown for row in rows for column in columns}
+            if "number-rows-spanned" in attributes:
+                survey.spans.append(((rows.start, columns.start), int(attributes["number-rows-spanned"])))
+    if is_filled and _attributes(element).get("visibility", "visible") != "visible":
+        survey.hidden_rows += len(rows)
+
+
+def _ods_cell(cell: Element, attributes: dict[str, str]) -> Cell | None:
+    shown = cell.findtext("{*}p", "")
+    if attributes.get("value-type") == "error" or ("formula" in attributes and shown.startswith(("#", "Err:"))):
+        return _error(shown)
+    if "formula" in attributes and "value-type" not in attributes and not len(cell):
+        return _UNSAVED
+    if _PADDED.fullmatch(shown) and shown.lstrip("0") == attributes.get("value"):
+        return shown
+    return None
+
+
+def _error(code: str) -> Oddity:
+    return Oddity(code, f"the error {code[:20]}", "mend its formula")
+
+
+def _root(archive: ZipFile, part: str) -> Element:
+    return parse(archive.open(part)).getroot()
+
+
+def _attributes(element: Element) -> dict[str, str]:
+    """Without their namespaces, which differ between versions of a format."""
+    return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
+
+
+def _position(reference: str) -> Position:
+    if not (match := _REFERENCE.fullmatch(reference)):
+        raise ValueError(f"{reference[:20]!r} is no cell")
+    column = 0
+    for letter in match[1]:
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(match[2]) - 1, column - 1
 
 
 def read_workbook(file: str, data: bytes, sheet: object, likeness: Likeness) -> Grid:

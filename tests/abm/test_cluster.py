@@ -13,8 +13,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import fadeout
-from abm import cluster
-from abm.tally import Tally
+from abm.ensemble import cluster
+from abm.ensemble.statistics import EnsembleStatistics
 from tests.support import scenario, sir
 
 TOWNS = sir(names="AB", population=80, every=10, mobility={"kind": "commute", "leave": 0.05, "return": 0.3})
@@ -85,14 +85,14 @@ def test_a_real_cluster_needs_no_files_and_outlives_a_worker(dask, tmp_path, mon
     towns = fadeout.load(TOWNS | {"patches": {"table": "towns.csv"}})
     Path("towns.csv").unlink()
     here = fadeout.simulate(towns, 600, seed=1), fadeout.sweep(towns, {"beta": [0.3, 0.6]}, 20, seed=1)
-    add, added = Tally.add, iter(range(600))
+    add, added = EnsembleStatistics.add, iter(range(600))
 
-    def add_and_kill(tally, run):
+    def add_and_kill(statistics, run):
         if next(added) == 100:
             workers[0].kill()
-        add(tally, run)
+        add(statistics, run)
 
-    monkeypatch.setattr(Tally, "add", add_and_kill)
+    monkeypatch.setattr(EnsembleStatistics, "add", add_and_kill)
     there = fadeout.simulate(towns, 600, seed=1, scheduler=address)
     assert workers[0].wait(10) < 0
     for table in ("outcomes", "statistics", "trajectories"):

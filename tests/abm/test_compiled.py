@@ -6,18 +6,18 @@ import pytest
 from scipy import stats
 
 import fadeout
-from abm.channels import Channels
 from abm.engines.compiled.randomness import WAITS_PER_BLOCK, draw_waits, logarithm, uniform
+from abm.engines.exact.codegen import RateProgram
 from abm.engines.exact.sampling import descend, mend_all, search
-from abm.engines.exact.source import RateProgram
 from abm.engines.exact.tables import Placement
 from abm.run import stream
+from abm.transitions import Transitions
 from tests.support import scenario
 
 
 def source_of(loaded):
-    channels = Channels(loaded.process)
-    return RateProgram(channels, Placement(channels)).text
+    transitions = Transitions(loaded.process)
+    return RateProgram(transitions, Placement(transitions)).text
 
 
 def test_values_sizes_and_scale_are_no_part_of_the_code():

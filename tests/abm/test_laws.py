@@ -98,7 +98,7 @@ def test_a_linear_lattice_has_the_pde_as_its_mean_at_every_site(engine, name):
         )
     )
     ensemble = fadeout.simulate(loaded, 2000 if engine != "mesa" else 100, seed=3, engine=engine)
-    volume = np.tile(np.repeat(loaded.process.layout.space.volume, 3), 4)
+    volume = np.tile(np.repeat(loaded.process.metapopulation.space.volume, 3), 4)
     expected, mean = ensemble.profiles.ode * volume, ensemble.profiles["mean"] * volume
     # People move independently, so a count's variance is at most its mean.
     assert (abs(mean - expected) < 4.5 * np.sqrt(expected / ensemble.runs) + 2 / ensemble.runs).all()

@@ -8,9 +8,9 @@ from scipy import stats
 import fadeout
 from abm import engines
 from abm.engines import automatic
-from abm.engines.leap import costs, draws
-from abm.engines.leap.engine import LeapEngine
-from meanfield import solver
+from abm.engines.tau_leap import costs, samplers
+from abm.engines.tau_leap.engine import TauLeapEngine
+from meanfield.ode import solver
 from tests.fadeout.test_compare import MEASURES, SEASONS, towns
 from tests.support import assert_mean, assert_share, final, scenario, sir
 
@@ -23,8 +23,8 @@ def runs_of(source, count, scale=1):
 def many_draws(people, chance, count):
     random = np.array([1, 2], np.uint64)
     if people < 0:
-        return np.array([draws.poisson(random, chance) for _ in range(count)])
-    return np.array([draws.binomial(random, people, chance) for _ in range(count)])
+        return np.array([samplers.poisson(random, chance) for _ in range(count)])
+    return np.array([samplers.binomial(random, people, chance) for _ in range(count)])
 
 
 @pytest.mark.parametrize(
@@ -62,10 +62,12 @@ def gaps_from_the_ode(example, settings):
     """Of the final size, and of the worst curve of infected in a patch, as shares of it and of the peak."""
     loaded = fadeout.load(example, **settings)
     process = loaded.scaled(1e13 / loaded.process.start.sum()).process
-    (run,), ode = LeapEngine(process).batch(1, range(1)), solver.solve(process).path
+    (run,), ode = TauLeapEngine(process).batch(1, range(1)), solver.solve(process).trajectory
     rows = [loaded.states.index(state) for state in loaded.infected]
-    curves, expected = run.path[..., rows].sum(axis=-1), ode[..., rows].sum(axis=-1)
-    return abs(run.path[-1, :, -1].sum() / ode[-1, :, -1].sum() - 1), (abs(curves - expected) / expected.max(0)).max()
+    curves, expected = run.trajectory[..., rows].sum(axis=-1), ode[..., rows].sum(axis=-1)
+    return abs(run.trajectory[-1, :, -1].sum() / ode[-1, :, -1].sum() - 1), (
+        abs(curves - expected) / expected.max(0)
+    ).max()
 
 
 @pytest.mark.parametrize(("example", "settings"), EXAMPLES.values(), ids=EXAMPLES)
@@ -113,7 +115,7 @@ def test_the_last_case_goes_at_its_own_time_within_a_leap():
 
 def test_growth_has_the_variance_of_a_birth_and_death_process():
     growing = scenario({"-> I": "I", "I ->": "0.5 * I"}, population=500, initial={"I": 500}, end=2)
-    sizes = np.array([run.path[-1, 0, 1] for run in runs_of(growing, 10_000)])
+    sizes = np.array([run.trajectory[-1, 0, 1] for run in runs_of(growing, 10_000)])
     assert_mean(sizes, 500 * np.e)
     assert_mean((sizes - 500 * np.e) ** 2, 500 * 3 * np.e * (np.e - 1))
 
@@ -121,7 +123,7 @@ def test_growth_has_the_variance_of_a_birth_and_death_process():
 def test_a_village_beside_a_city_has_the_exact_law_of_ten_people():
     model = sir([1.2, 20 / 9], 1, names="AB", population=[10**9, 10], initial={"I": [1000, 1]}, end=16)
     alone = fadeout.analyze(sir(20 / 9, 1, population=10, initial={"I": 1})).final_size_law["probability"]
-    cases = [run.path[-1, 1, -1] for run in runs_of(model, 3000)]
+    cases = [run.trajectory[-1, 1, -1] for run in runs_of(model, 3000)]
     assert stats.chisquare(np.bincount(cases, minlength=10), 3000 * np.array(alone)).pvalue > 1e-3
 
 
@@ -129,7 +131,7 @@ def test_a_village_beside_a_city_has_the_exact_law_of_ten_people():
 def test_births_stop_at_a_capacity_and_not_past_it(births):
     filling = scenario({"-> S": births}, names="ABCDEFGH", population=1000, initial={"S": 300}, end=40)
     for run in runs_of(filling, 30):
-        assert (run.path[-1, :, 0] == 1000).all()
+        assert (run.trajectory[-1, :, 0] == 1000).all()
 
 
 def test_trips_that_end_where_they_began_count_as_events():

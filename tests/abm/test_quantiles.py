@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from abm.quantiles import quantiles_of
+from abm.ensemble.statistics import quantiles_of
 
 LEVELS = (0, 0.05, 0.5, 0.95, 1)
 

@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import fadeout
-from abm import workers
+from abm.ensemble import workers
 from tests.support import sir
 
 TRAVEL = {"kind": "commute", "leave": 0.02, "return": 0.3, "start": "settled"}

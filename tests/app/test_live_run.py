@@ -60,7 +60,7 @@ def test_scaling_down_keeps_the_seeds(seeds, kept, stages):
     run = live_run(sir(population=4e9, initial={"I": seeds, "R": 1e9}, every=1, stages=stages))
     small = run.choice.small
     assert run.frame.totals[0].tolist() == [3000 - kept, kept, 1000, 0]
-    assert small.ode.path[0, 0] == pytest.approx(run.frame.totals[0])
+    assert small.ode.trajectory[0, 0] == pytest.approx(run.frame.totals[0])
     assert "1 in 1,000,000: 4,000 agents for 4,000,000,000 people" in small.note
     assert (f"start with {kept} infected" in small.note) == (seeds < 3e7)
 
@@ -116,7 +116,7 @@ def test_a_slider_doubles_any_form_of_value(value, total):
     source = scenario({"-> S": "births"}, names="AB", population=0, end=1, parameters={"births": value})
     launch = Launch(fadeout.load(source), 1, 5000)
     doubled = launch.at({"parameters.births": 2 * launch.sliders["parameters.births"].start})
-    assert doubled.ode.path[-1].sum() == pytest.approx(2 * total)
+    assert doubled.ode.trajectory[-1].sum() == pytest.approx(2 * total)
 
 
 def test_a_solve_can_be_given_up():

@@ -21,7 +21,7 @@ CASES = {
 
 
 def our_paths(scenario):
-    return np.array([run.path[..., :-1] for run in engines.create("exact", scenario.process).runs(1, range(600))])
+    return np.array([run.trajectory[..., :-1] for run in engines.create("exact", scenario.process).runs(1, range(600))])
 
 
 def agree(paths, others):

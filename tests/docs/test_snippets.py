@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import fadeout
-from patchmodel import schema
+from patchmodel.files import schema
 from tests.docs.manual import blocks, page_name, pages_with, text
 
 _MOST_RUNS = 3

@@ -61,7 +61,7 @@ def paths(source, engine, runs=4):
     """[run, time, patch, row], with the rows S, I, R and cases."""
     loaded = fadeout.load(source)
     rows = [*map(loaded.states.index, "SIR"), -1]
-    return np.array([run.path[..., rows] for run in engines.create(engine, loaded.process).runs(4, range(runs))])
+    return np.array([run.trajectory[..., rows] for run in engines.create(engine, loaded.process).runs(4, range(runs))])
 
 
 @pytest.mark.parametrize(("before", "change", "factor"), MEASURES.values(), ids=MEASURES)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import fadeout
-from abm import tally
+from abm.ensemble import statistics
 from fadeout.wording import percent
 from tests.support import scenario, sir
 
@@ -43,7 +43,7 @@ def test_the_share_of_major_outbreaks_has_wilsons_interval():
 
 
 def test_quantiles_come_from_the_runs_that_the_budget_holds(monkeypatch):
-    monkeypatch.setattr(tally, "_QUANTILE_BYTES", 10 * 8 * 4 * 3 * 4)
+    monkeypatch.setattr(statistics, "_QUANTILE_BYTES", 10 * 8 * 4 * 3 * 4)
     many, few = (fadeout.simulate(TOWNS, runs, seed=1, keep=0) for runs in (50, 10))
     assert many.summary["quantile_runs"] == 10
     assert many.totals.q75.equals(few.totals.q75)

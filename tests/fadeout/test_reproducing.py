@@ -13,7 +13,7 @@ import pytest
 
 import fadeout
 from fadeout.cli import main
-from patchmodel import writing
+from patchmodel.files import writing
 from tests.pages import HOSTILE, report
 from tests.support import sir
 

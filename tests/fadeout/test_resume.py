@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 
 import fadeout
+from abm.ensemble.statistics import EnsembleStatistics
 from abm.run import Run
-from abm.tally import Tally
 from fadeout import checkpoint, jobs
 from fadeout.output import folder as folders
 from tests.support import sir
@@ -212,9 +212,9 @@ def test_where_a_checkpoint_falls_changes_no_digit_even_of_billions():
     runs = [Run(random.integers(10**12, size=(4, 1, 4)), np.empty((4, 0, 3)), 0, 0, 0, 0) for _ in range(50)]
     deviations = []
     for every in (1, 7, 50):
-        tally = Tally(process, 50, 0, 1)
+        statistics = EnsembleStatistics(process, 50, 0, 1)
         for first in range(0, 50, every):
-            tally.add(*runs[first : first + every])
-            tally.settle()
-        deviations.append(tally.deviation().tolist())
+            statistics.add(*runs[first : first + every])
+            statistics.settle()
+        deviations.append(statistics.deviation().tolist())
     assert deviations[0] == deviations[1] == deviations[2]

@@ -86,7 +86,7 @@ def test_a_cluster_does_not_take_the_blame_for_a_hook():
 
 SCRIPT = f"""
 import os, pathlib, traceback
-import abm.workers, fadeout, own
+import abm.ensemble.workers, fadeout, own
 
 class Model(fadeout.Epidemic):
     def findings(self):
@@ -96,7 +96,7 @@ def run(workers, person=own.Counter):
     return fadeout.simulate({TOWN}, 6, seed=1, workers=workers, model=Model, person=person, line_list=True)
 
 pathlib.Path("own.py").rename("own.txt")  # as on a cluster's machines
-abm.workers._PROCESS_START_SECONDS = 0
+abm.ensemble.workers._PROCESS_START_SECONDS = 0
 one, two = run(1), run(2)
 assert os.getpid() not in set(two.findings.process)
 assert one.infections.equals(two.infections)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fadeout
-from meanfield.integration import Integrator
-from meanfield.system import MeanField
+from meanfield.ode.integration import Integrator
+from meanfield.ode.system import MeanField
 from tests.support import final, scenario, sir
 
 

@@ -134,7 +134,7 @@ def test_on_a_lattice_the_start_is_a_density_and_the_total_is_even():
 def test_settled_commuters_are_spread_as_one_to_leave_over_return():
     commute = {"kind": "commute", "leave": [[0, 1, 3], [0, 0, 0], [0, 0, 0]], "return": 2, "start": "settled"}
     process = fadeout.load(scenario(names="ABC", population=600, mobility=commute, initial={"I": {"A": 60}})).process
-    assert process.layout.group_place.tolist() == [0, 1, 2, 1, 2]
+    assert process.metapopulation.place_of.tolist() == [0, 1, 2, 1, 2]
     assert process.start[1] == pytest.approx([20, 0, 0, 10, 30])
 
 

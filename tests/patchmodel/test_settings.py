@@ -3,7 +3,7 @@
 import pytest
 
 import fadeout
-from patchmodel.documents import parse_setting
+from patchmodel.scenario.documents import parse_setting
 from tests.support import refusal, sir
 
 TOWNS = "name,population\n{},500\n"

@@ -168,8 +168,8 @@ def test_check_shows_the_users_states():
 
 def test_stages_follow_parameters_and_settings():
     source = sir(parameters={"k": 2}, stages={"I->R": "k"})
-    assert fadeout.load(source, k=3.0).process.states == (*"SIIIR",)
-    assert fadeout.load(source, **{'stages."I -> R"': 1}).process.states == (*"SIR",)
+    assert fadeout.load(source, k=3.0).process.compartments == (*"SIIIR",)
+    assert fadeout.load(source, **{'stages."I -> R"': 1}).process.compartments == (*"SIR",)
     assert fadeout.load(sir(), **{"stages.I -> R": 2}).process.infected == (1, 2)
 
 

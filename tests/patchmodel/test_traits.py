@@ -1,7 +1,7 @@
 import pytest
 
 import fadeout
-from patchmodel.process import Traits
+from patchmodel.process.process import Traits
 from tests.support import refusal, scenario, sir
 
 BOTH = {"infectiousness": {"shape": "k"}, "travel": {"shape": 2}}

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import fadeout
-from abm.engines.leap import costs
+from abm.engines.tau_leap import costs
 from validation.harness import Study
 from validation.harness.runner import run_all
 from validation.harness.sampling import runs_of

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from abm.workers import core_count
+from abm.ensemble.workers import core_count
 from validation.harness import Study
 from validation.harness.cores import side_by_side
 from validation.harness.runner import LONGEST, run_all, script_names

@@ -70,7 +70,7 @@ def _variants(study: Study) -> Iterator[Claim]:
         in_space.legend(*regions[0].get_legend_handles_labels(), loc="outside lower center")
         axes = in_time.subplots()
         for name in INCIDENCES:
-            axes.plot(scenario.times, solutions[name].curves.path[:, :, 1].sum(axis=1), label=name)
+            axes.plot(scenario.times, solutions[name].curves.trajectory[:, :, 1].sum(axis=1), label=name)
         axes.set(title="Both regions, by incidence", xlabel=time_label(scenario.unit), ylabel="infected people")
         in_time.legend(loc="outside lower center", ncols=2, fontsize=9)
 

@@ -28,7 +28,7 @@ def _figure_1(solution: fadeout.Solution, study: Study) -> Iterator[Claim]:
     yield from _agreement("Fig. 1", solution, Regions())
     susceptible, infected, recovered = densities(solution)[-1]
     yield Claim.near("Fig. 1: R0 = β TP / 2Lr", 0.5, fadeout.analyze(solution.scenario).r0, relative=1e-9)
-    growth = solution.curves.peak / solution.curves.path[0, :, 1].sum()
+    growth = solution.curves.peak / solution.curves.trajectory[0, :, 1].sum()
     yield Claim.above("Fig. 1: the crowded start lets the infected grow at first (peak / start)", 1, growth)
     unevenness = max(np.ptp(susceptible), infected.max(), np.abs(susceptible + recovered - EVEN[0]).max())
     yield Claim.below("Fig. 1: distance of the end from a uniform state (11)", SOLVER_ERROR, unevenness)
@@ -65,7 +65,7 @@ def _stability() -> Iterator[Claim]:
 
 def _rate_of(state: int, start: dict[str, float], **settings: float) -> float:
     brief = {"time.end": 4, "lattice.sites": 5, **{f"initial.{name}": level for name, level in start.items()}}
-    people = fadeout.solve(fadeout.load("two-regions", **settings, **brief)).curves.path[:, :, state].sum(axis=1)
+    people = fadeout.solve(fadeout.load("two-regions", **settings, **brief)).curves.trajectory[:, :, state].sum(axis=1)
     return float(np.log(people[-1] / people[0]) / 4)
 
 

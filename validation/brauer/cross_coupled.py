@@ -72,7 +72,7 @@ def near_endemic(p: float, shift: Floats, years: float) -> fadeout.Solution:
 def measured_eigenvalues(p: float) -> tuple[complex, complex]:
     """The slowest in phase and out of phase, from the linear map that best carries each output to the next."""
     solution = near_endemic(p, np.array([[0, 0], [NUDGE, 0]]), years=2)
-    offset = solution.curves.path[:, :, :2] / replace(CITIES, p=p).endemic()[:2] - 1
+    offset = solution.curves.trajectory[:, :, :2] / replace(CITIES, p=p).endemic()[:2] - 1
 
     def slowest(mode: Floats) -> complex:
         step = np.linalg.lstsq(mode[:-1], mode[1:])[0]
@@ -90,7 +90,7 @@ def from_a_quarter_cycle_apart(p: float) -> fadeout.Solution:
 
 
 def correlation(solution: fadeout.Solution) -> float:
-    return float(pearsonr(*solution.curves.path[solution.scenario.times >= 15, :, 1].T).statistic)
+    return float(pearsonr(*solution.curves.trajectory[solution.scenario.times >= 15, :, 1].T).statistic)
 
 
 def draw(study: Study, paths: dict[float, fadeout.Solution], eigenvalues: dict[float, tuple[complex, complex]]) -> None:
@@ -98,7 +98,7 @@ def draw(study: Study, paths: dict[float, fadeout.Solution], eigenvalues: dict[f
         panels = figure.subplot_mosaic([["weak", "decay"], ["moderate", "decay"]], width_ratios=[3, 2])
         for name, p, outcome in (("weak", WEAK, "the lag stays"), ("moderate", MODERATE, "the phases lock")):
             axes = panels[name]
-            axes.plot(paths[p].scenario.times, paths[p].curves.path[:, :, 1], label=["A", "B"])
+            axes.plot(paths[p].scenario.times, paths[p].curves.trajectory[:, :, 1], label=["A", "B"])
             axes.axhline(replace(CITIES, p=p).endemic()[1], color=GREY, linestyle=":", label="I∞ (14.2)")
             axes.set(title=f"p = {p:g}: {outcome}", ylabel="infectives", xlim=(0, 20), xticks=range(0, 21, 5))
         panels["weak"].legend(ncols=3, loc="upper right")

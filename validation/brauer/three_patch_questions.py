@@ -56,7 +56,7 @@ def contacts_and_size(axes: Axes) -> Iterator[Claim]:
         for size, colour in ((150, GREEN), (1500, VERMILION), (15_000, BLUE)):
             model = variant(kappa, size)
             solution = fadeout.solve(scenario_of(model))
-            times, path = solution.scenario.times, solution.curves.path
+            times, path = solution.scenario.times, solution.curves.trajectory
             elsewhere[kappa, size] = path[-1, 1:, -1].sum()
             axes.plot(times, 100 * path[:, 0, 1] / size, style, color=colour, label=f"κ₁ = {kappa}, N₀₁ = {size:,}")
     seeds = np.diag([SEEDED * size, 0, 0])
@@ -88,7 +88,7 @@ def contacts_and_travel(axes: Axes) -> Iterator[Claim]:
 
     for grows, points in ((True, [(0.01, 2.2), (0.07, 3)]), (False, [(0.01, 1.5), (0.07, 2.2)])):
         for travel, kappa in points:
-            infective = fadeout.solve(scenario_of(variant(kappa, travel=travel))).curves.path[:, 0, 1]
+            infective = fadeout.solve(scenario_of(variant(kappa, travel=travel))).curves.trajectory[:, 0, 1]
             # By day 100 the seeds have spread over the patches, and susceptibles are not yet scarce.
             ratio, setting = infective[75] / infective[50], f"2d: g₁ = {travel:g}, κ₁ = {kappa:g}"
             claim, outcome = (Claim.above, "grows") if grows else (Claim.below, "dies out")

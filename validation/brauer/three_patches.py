@@ -6,7 +6,7 @@ import numpy as np
 
 import fadeout
 from fadeout.figures.style import BLUE, GREEN, VERMILION
-from meanfield.invasion import Invasion
+from meanfield.analysis.invasion import Invasion
 from meanfield.papers.brauer.three_patches import printed_V, question_2b
 from patchmodel.arrays import Floats, Ints
 from validation.brauer.patch_claims import SOLVER_ERROR, at_the_end, mean_of_runs, solver_follows
@@ -29,7 +29,7 @@ def claims(study: Study) -> Iterator[Claim]:
         printed[panel] = model.solve(np.diag(model.N0) - SEEDS, SEEDS, scenario.times)
         yield solver_follows(f"(14.27)–(14.28) in panel {panel}", solutions[panel], printed[panel])
     yield Claim.near("Growth rate in panel A, per day", 0.02402537, analyses["A"].growth_rate, relative=SOLVER_ERROR)
-    peaks = {panel: solution.curves.path[:, :, 1].max(axis=0) for panel, solution in solutions.items()}
+    peaks = {panel: solution.curves.trajectory[:, :, 1].max(axis=0) for panel, solution in solutions.items()}
     yield Claim.equal("Panel A: patches by falling peak", [1, 2, 3], (np.argsort(-peaks["A"]) + 1).tolist())
     yield Claim.below("Panel B: more travel lowers the peak of patch 1", peaks["A"][0], peaks["B"][0])
 
@@ -46,8 +46,8 @@ def claims(study: Study) -> Iterator[Claim]:
 
 def printed_order(scenario: fadeout.Scenario) -> Ints:
     """The solver's groups in the chapter's order: 11, 12, 13, 21, …"""
-    layout = scenario.process.layout
-    return np.lexsort((layout.group_place, layout.group_home))
+    metapopulation = scenario.process.metapopulation
+    return np.lexsort((metapopulation.place_of, metapopulation.home_of))
 
 
 def relative_error(measured: Floats, expected: Floats) -> float:
@@ -76,7 +76,7 @@ def draw(study: Study, solutions: dict[str, fadeout.Solution]) -> None:
         upper, lower = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
         for column, (panel, solution) in enumerate(solutions.items()):
             for home, (colour, width) in enumerate(((BLUE, 2.8), (VERMILION, 1.8), (GREEN, 1))):
-                times, counts = solution.scenario.times, solution.curves.path[:, home]
+                times, counts = solution.scenario.times, solution.curves.trajectory[:, home]
                 name = f"patch {home + 1} (κ = {KAPPA[home]})"
                 upper[column].plot(times, counts[:, 0], color=colour, lw=width, label=name)
                 lower[column].plot(times, counts[:, 1], "--", color=colour, lw=width)

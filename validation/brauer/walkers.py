@@ -29,7 +29,7 @@ def claims(study: Study) -> Iterator[Claim]:
         panels = figure.subplots(2, len(RELEASES), sharex=True, height_ratios=(2, 1))
         for seed, (title, (example, settings)) in enumerate(RELEASES.items()):
             scenario = fadeout.load(example, **settings)
-            space, expected = scenario.process.layout.space, _shares(scenario)
+            space, expected = scenario.process.metapopulation.space, _shares(scenario)
             # Those absorbed are one more class. The total is fixed, which takes one degree of freedom.
             limit = chi2.isf(FALSE_ALARMS, SITES - ("reflecting" in title))
             top, bottom = panels[:, seed]
@@ -61,7 +61,7 @@ def _shares(scenario: fadeout.Scenario) -> Floats:
 def _mean_shares(scenario: fadeout.Scenario, engine: str, runs: int, seed: int) -> Floats:
     profiles = fadeout.simulate(scenario, runs, seed=seed, engine=engine, workers=1, keep=0).profiles
     assert profiles is not None
-    return np.asarray(profiles["mean"].to_numpy()[-SITES:] * scenario.process.layout.space.volume / WALKERS)
+    return np.asarray(profiles["mean"].to_numpy()[-SITES:] * scenario.process.metapopulation.space.volume / WALKERS)
 
 
 def _pearson(seen: Floats, expected: Floats, walkers: int) -> float:

@@ -30,7 +30,7 @@ def both_forms(example: str, others: dict[str, Any] | None = None, **changes: An
 
 def counts(solution: fadeout.Solution) -> Floats:
     """[time, state, patch]."""
-    return solution.curves.path[:, :, :3].transpose(0, 2, 1)
+    return solution.curves.trajectory[:, :, :3].transpose(0, 2, 1)
 
 
 def largest_gap(solution: fadeout.Solution, paper: Gravity) -> float:

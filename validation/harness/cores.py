@@ -9,7 +9,7 @@ from typing import TypeVar
 from loky import ProcessPoolExecutor
 from loky.backend import get_context
 
-from abm.workers import core_count
+from abm.ensemble.workers import core_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -29,7 +29,7 @@ LONGEST = (
     "limits.noise",
     "leaping.first_case",
     "leaping.outbreaks",
-    "teeth",
+    "power",
     "laws.master_equation",
     "laws.dsmts",
     "studies.travel_restrictions",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from abm.run import Run
 from fadeout.jobs import Job
-from patchmodel.scenario import Scenario
+from patchmodel.scenario.scenario import Scenario
 
 
 def runs_of(scenario: Scenario, engine: str, runs: int, seed: int, family: int = 0, events: float = 0) -> Iterator[Run]:

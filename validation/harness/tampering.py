@@ -9,10 +9,10 @@ import numpy as np
 
 from abm import engines
 from abm.engines.base import Engine
-from abm.engines.leap import costs
+from abm.engines.tau_leap import costs
 from patchmodel.formulas.algebra import apply, constant, sum_rows, take
 from patchmodel.formulas.nodes import Count, Formula
-from patchmodel.process import Flow, Pool, Process
+from patchmodel.process.process import AtRisk, Flow, Process
 
 _IDLE_RATE = 1e12  # events per unit time
 
@@ -34,7 +34,7 @@ def stopping_once_decided(major: float) -> AbstractContextManager[object]:
     """Within the block a run stands still once it has `major` cases, or nobody infected. Until then it is as ever."""
 
     def stopping(process: Process) -> Process:
-        groups = process.layout.group_count
+        groups = process.metapopulation.subpopulation_count
         infected, cases = (
             sum_rows(Count(rows, groups), np.array([0, groups])) for rows in (process.infected, (process.cases_row,))
         )
@@ -55,7 +55,9 @@ def always_leaping() -> AbstractContextManager[object]:
 
     It is given a torrent of events that change no count, as a large population in the background would give it.
     """
-    idle = Flow("idle", None, None, False, constant(_IDLE_RATE), Pool.of_single_groups(constant(1), np.zeros(1, int)))
+    idle = Flow(
+        "idle", None, None, False, constant(_IDLE_RATE), AtRisk.of_single_subpopulations(constant(1), np.zeros(1, int))
+    )
     return _engines_given(lambda process: replace(process, flows=(idle, *process.flows)), ["leap"])
 
 

@@ -30,7 +30,7 @@ def solved(example: str, **settings: Any) -> fadeout.Solution:
 
 def counts(solution: fadeout.Solution) -> Array:
     """[time, country, state]"""
-    return solution.curves.path[:, :, :-1]
+    return solution.curves.trajectory[:, :, :-1]
 
 
 def largest_error(measured: Array, expected: Array) -> float:

@@ -80,7 +80,7 @@ def _logistic_term(axes: Axes) -> Iterator[Claim]:
     growth, spreading = FIRST.eigenvalues()[0], people[:, 0, 0] > 0
     error = largest_error(people[spreading, 0, 1], logistic(growth, growth / BRAKE, SEEDS, times[spreading]))
     yield Claim.below("Logistic term: the source follows a logistic curve up to λ/k", SOLVER_ERROR, error)
-    cases = solution.curves.path[-1, 0, -1]
+    cases = solution.curves.trajectory[-1, 0, -1]
     yield Claim.near("Logistic term: it spares nobody in the end", POPULATIONS[0] - SEEDS, cases, relative=SOLVER_ERROR)
     axes.plot(times, people[:, 0, 1], color=VERMILION)
     axes.axhline(growth / BRAKE, color=GREY, linestyle=":")

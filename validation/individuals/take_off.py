@@ -39,7 +39,7 @@ class Share:
     def measure(cls, scenario: fadeout.Scenario, engine: str, runs: int, family: int) -> "Share":
         with always_leaping():
             sample = runs_of(scenario, engine, runs, 1, family, events=scenario.major)
-            cases = np.array([run.path[-1, :, -1].sum() for run in sample])
+            cases = np.array([run.trajectory[-1, :, -1].sum() for run in sample])
         return cls(engine, runs, float(np.mean(cases >= scenario.major)), _predicted(scenario))
 
     @property

@@ -119,7 +119,7 @@ class Trial:
         seed = _SEEDS[self.engine] + list(CASES).index(self.name)
         with always_leaping():
             for run in runs_of(self.case.scenario(), self.engine, self.runs, seed, family):
-                error = run.path[:, 0, :-1] - self._mean
+                error = run.trajectory[:, 0, :-1] - self._mean
                 errors += error
                 squares += error**2
         deviation = np.where(self._deviation > 0, self._deviation, np.nan)

@@ -24,7 +24,7 @@ from abm import engines
 from abm.run import Run
 from fadeout.figures.style import GREY, VERMILION
 from patchmodel.arrays import Floats
-from patchmodel.process import Process
+from patchmodel.process.process import Process
 from validation.harness import Claim, Study
 from validation.harness.cores import side_by_side
 from validation.harness.marks import MARKS
@@ -73,7 +73,7 @@ class Agreement:
                 control = fisher_scores(mesa, _sample("exact", process, len(exact), _CONTROL_SEED))
         size = f"{process.start.sum():,.0f} people"
         if process.has_lattice:
-            size += f", {process.layout.space.sites} sites"
+            size += f", {process.metapopulation.space.sites} sites"
         if process.times[-1] < scenario.times[-1]:
             size += f", 1/{scenario.times[-1] / process.times[-1]:.0f} of the time"
         return cls(example, size, cases, scores, control)
@@ -122,7 +122,7 @@ def _weight(scenario: fadeout.Scenario) -> float:
 
     Such an example gets fewer and larger runs, and the quick form leaves it out. So does `leap`, at seconds a run.
     """
-    return max(1, len(scenario.process.timeline) * scenario.process.layout.space.place_count / _HEAVY)
+    return max(1, len(scenario.process.timeline) * scenario.process.metapopulation.space.place_count / _HEAVY)
 
 
 def _limit(scores: Floats) -> float:
@@ -135,7 +135,7 @@ def _sample(engine: str, process: Process, runs: int, seed: int) -> Floats:
 
 
 def _outcomes(run: Run) -> Floats:
-    path, profile = run.path[1:], run.profile[1:]
+    path, profile = run.trajectory[1:], run.profile[1:]
     patches = path.shape[1]
     extinct_at = np.inf if np.isnan(run.extinct_at) else run.extinct_at
     parts = [np.array([path[-1, :, -1].sum(), run.peak, run.peak_time, extinct_at, run.events]), path.sum(axis=1)]

@@ -75,7 +75,7 @@ class Sample:
     def draw(cls, name: str, engine: str, runs: int) -> "Sample":
         with always_leaping():
             sample = runs_of(_theory(name).scenario, engine, runs, _SEEDS[engine] + list(CASES).index(name))
-            rows = [(run.path[-1, :, -1].sum(), run.extinct_at, run.path[1, :, 1].sum()) for run in sample]
+            rows = [(run.trajectory[-1, :, -1].sum(), run.extinct_at, run.trajectory[1, :, 1].sum()) for run in sample]
         cases, durations, infected = map(np.array, zip(*rows, strict=True))
         return cls(name, engine, cases, durations, infected[infected > 0])
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abm import engines
-from patchmodel.process import Process
-from patchmodel.scenario import Scenario
+from patchmodel.process.process import Process
+from patchmodel.scenario.scenario import Scenario
 
 _FEWEST_PEOPLE = 200
 _FEWEST_SEEDS = 20
@@ -29,8 +29,8 @@ class _Size:
     def of(cls, process: Process) -> "_Size":
         engine = engines.create("exact", process)
         runs = engine.runs(_PILOT_SEED, range(_PILOT_RUNS))
-        events, cases = np.mean([(run.events, run.path[-1, :, -1].sum()) for run in runs], axis=0)
-        return cls(process, events * (3 + engine.channels.reach) / 4 + _AGENT_COST * process.start.sum(), cases)
+        events, cases = np.mean([(run.events, run.trajectory[-1, :, -1].sum()) for run in runs], axis=0)
+        return cls(process, events * (3 + engine.transitions.reach) / 4 + _AGENT_COST * process.start.sum(), cases)
 
     @property
     def end(self) -> float:

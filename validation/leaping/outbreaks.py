@@ -40,9 +40,9 @@ class Gaps:
         scenario = scenario.scaled(_MULTITUDE / scenario.process.start.sum())
         ode, (paths, profiles) = fadeout.solve(scenario).curves, _sample(scenario, "leap", _MULTITUDE_RUNS)
         infected = list(scenario.disease.infected)
-        by_patch = _gap(paths[..., infected].sum(axis=-1), ode.path[None, ..., infected].sum(axis=-1))
+        by_patch = _gap(paths[..., infected].sum(axis=-1), ode.trajectory[None, ..., infected].sum(axis=-1))
         by_site = _gap(profiles[..., infected].sum(axis=-1), ode.profile[None, ..., infected].sum(axis=-1))
-        final_size = _gap(paths[:, -1:, :, -1], ode.path[None, -1:, :, -1])
+        final_size = _gap(paths[:, -1:, :, -1], ode.trajectory[None, -1:, :, -1])
         return cls(name, "the ODE", {"final size": final_size, "curve": max(by_patch, by_site)})
 
     @classmethod
@@ -75,7 +75,7 @@ def _sample(scenario: fadeout.Scenario, engine: str, runs: int) -> tuple[Floats,
     """The paths and the profiles, with the run as their first axis."""
     with always_leaping(), loosest_tolerance():
         sample = list(runs_of(scenario, engine, runs, _SEEDS[engine]))
-    return np.array([run.path for run in sample], float), np.array([run.profile for run in sample], float)
+    return np.array([run.trajectory for run in sample], float), np.array([run.profile for run in sample], float)
 
 
 def _gap(ours: Floats, reference: Floats) -> float:

@@ -15,7 +15,7 @@ STATE_UNITS = (100, 10_000)
 
 def solved_shares(scenario: fadeout.Scenario) -> Array:
     """[time, patch, (s, i)]"""
-    return fadeout.solve(scenario).curves.path[:, :, :2] / scenario.population[:, None]
+    return fadeout.solve(scenario).curves.trajectory[:, :, :2] / scenario.population[:, None]
 
 
 def steady_shares(scenario: fadeout.Scenario) -> Array:

@@ -40,7 +40,7 @@ CASES: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class Scatter:
+class LinearNoise:
     scenario: fadeout.Scenario
     engine: str
     counts: Floats  # [run, time, patch, row]
@@ -63,14 +63,14 @@ def claims(study: Study) -> Iterator[Claim]:
             yield from _spectrum(spectrum, engine, study.size(40, 12))
 
 
-def sampled(name: str, runs: int, engine: str = "exact") -> Scatter:
+def sampled(name: str, runs: int, engine: str = "exact") -> LinearNoise:
     scenario, deviations = _theory(name)
     counts = _paths(scenario, engine, runs, seed=4)
     ode, predicted = (deviations[column].to_numpy().reshape(counts.shape[1:]) for column in ("ode", "sd"))
-    return Scatter(scenario, engine, counts, ode, predicted)
+    return LinearNoise(scenario, engine, counts, ode, predicted)
 
 
-def judged(scatter: Scatter) -> Claim:
+def judged(scatter: LinearNoise) -> Claim:
     times = np.linspace(0, len(scatter.ode) - 1, _TIMES + 1).astype(int)[1:]
     is_many = scatter.ode[times] >= _MANY
     name = f"{scatter.scenario.name}, {scatter.engine}"
@@ -89,7 +89,7 @@ def _paths(scenario: fadeout.Scenario, engine: str, runs: int, seed: int) -> Flo
     """[run, time, patch, row]."""
     events = fadeout.solve(scenario).curves.events
     with always_leaping():
-        return np.array([run.path for run in runs_of(scenario, engine, runs, seed, events=events)], float)
+        return np.array([run.trajectory for run in runs_of(scenario, engine, runs, seed, events=events)], float)
 
 
 def _variances(name: str, samples: Floats, predicted: Floats) -> Claim:
@@ -151,7 +151,7 @@ def _spectrum(axes: Axes, engine: str, runs: int) -> Iterator[Claim]:
     axes.set(title="Spectrum at the endemic state", xlabel="cycles per infectious period", ylabel="power of I")
 
 
-def _draw(axes: Axes, scatter: Scatter) -> None:
+def _draw(axes: Axes, scatter: LinearNoise) -> None:
     scenario, shown = scatter.scenario, slice(None, None, max(1, len(scatter.ode) // 20))
     for row, (state, dashes, marker) in zip(
         (0, scenario.states.index("I")), (("S", "-", "o"), ("I", "--", "^")), strict=True

@@ -77,7 +77,7 @@ def _crossing(model: Model, engine: str, values: Floats, runs: int) -> Crossing:
         scenario = model.scenario(float(values[point]), model.people[size])
         with stopping_once_decided(scenario.major), always_leaping():
             sample = runs_of(scenario, engine, runs, len(model.title), family, events=scenario.major)
-            shares[size, point] = np.mean([run.path[-1, :, -1].sum() >= scenario.major for run in sample])
+            shares[size, point] = np.mean([run.trajectory[-1, :, -1].sum() >= scenario.major for run in sample])
     return Crossing(model, engine, values, np.array(predicted), shares, runs)
 
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 from enum import IntEnum
 from functools import cache
 
-from abm.channels import Channel, Channels
+from abm.transitions import Transition, Transitions
 from patchmodel.formulas.nodes import Apply, Constant, Count, Formula, Sum, Take
-from patchmodel.process import Process, Trip
+from patchmodel.process.process import Process, Trip
 
 
 class Factor(IntEnum):
@@ -23,7 +23,7 @@ class Factor(IntEnum):
 _ON_TRIP: dict[Trip | None, Factor] = {Trip.LEAVE: Factor.TRAVEL, Trip.RETURN: Factor.RETURN}
 
 
-class WeightedChannels(Channels):
+class WeightedTransitions(Transitions):
     """Without any factors they are the plain channels, with one more occasion: any change at all to a group."""
 
     def __init__(self, process: Process, factors: Set[Factor]) -> None:
@@ -34,23 +34,23 @@ class WeightedChannels(Channels):
         anything = (1,) * (process.cases_row + 1)
         self._changes = [change * (1 + len(Factor)) for change in (*self._changes, anything)]
         self.at_any_change = self.at_start
-        self.at_start += self.groups
-        self.at_new_span += self.groups
+        self.at_start += self.subpopulations
+        self.at_new_epoch += self.subpopulations
 
-    def _with_factor(self, channel: Channel, factor: Factor | None) -> Channel:
+    def _with_factor(self, transition: Transition, factor: Factor | None) -> Transition:
         if factor is None:
-            return channel
-        people, per_person = channel.rate.children
+            return transition
+        people, per_person = transition.rate.children
 
         def weighted(node: Formula) -> Formula:
             return _weighted(node, factor, self.process) if isinstance(node, Count) else with_children(node, weighted)
 
-        return replace(channel, rate=Apply("multiply", (weighted(people), per_person)))
+        return replace(transition, rate=Apply("multiply", (weighted(people), per_person)))
 
 
 def with_children(node: Formula, rewrite: Callable[[Formula], Formula]) -> Formula:
     """A node whose children all stay is itself kept, and with it its running sums."""
-    children = tuple(rewrite(child) if child.counted else child for child in node.children)
+    children = tuple(rewrite(child) if child.state_dependent else child for child in node.children)
     if children == node.children:
         return node
     match node:
@@ -63,7 +63,7 @@ def with_children(node: Formula, rewrite: Callable[[Formula], Formula]) -> Formu
 
 
 def _weighted(count: Count, factor: Factor, process: Process) -> Count:
-    return Count(tuple(row + (1 + factor) * (process.cases_row + 1) for row in count.rows), count.groups)
+    return Count(tuple(row + (1 + factor) * (process.cases_row + 1) for row in count.rows), count.subpopulations)
 
 
 def _with_infectiousness(process: Process) -> Process:
@@ -76,16 +76,21 @@ def _with_infectiousness(process: Process) -> Process:
 
     def added_rows(node: Formula, is_divisor: bool) -> list[int] | None:
         """The rows that the node merely adds up. In a divisor they may have weights, as in S + 0.5 * I + R."""
-        parts = [added_rows(child, is_divisor) for child in node.children if child.counted]
+        parts = [added_rows(child, is_divisor) for child in node.children if child.state_dependent]
         if not all(parts):
             return None
         match node:
             case Count(rows):
                 return list(rows)
-            case Take() | Sum() | Apply("subtract", (Formula(counted=True), _)) | Apply("divide", (_, Constant())):
+            case (
+                Take()
+                | Sum()
+                | Apply("subtract", (Formula(state_dependent=True), _))
+                | Apply("divide", (_, Constant()))
+            ):
                 return parts[0]
             case Apply("multiply", (_, share)) if len(parts) == 1:
-                return parts[0] if is_divisor or share in (process.layout.attendance or ()) else None
+                return parts[0] if is_divisor or share in (process.metapopulation.time_shares or ()) else None
             case Apply("add"):
                 return [row for part in parts for row in part or ()]
         return None
@@ -101,7 +106,7 @@ def _with_infectiousness(process: Process) -> Process:
                 return _weighted(node, Factor.INFECTIOUSNESS, process)
             case _ if is_head_count(node):
                 return node
-            case Apply("divide", (_, divisor)) if divisor.counted and is_head_count(divisor, is_divisor=True):
+            case Apply("divide", (_, divisor)) if divisor.state_dependent and is_head_count(divisor, is_divisor=True):
                 return with_children(node, lambda child: child if child is divisor else weighted(child))
         return with_children(node, weighted)
 

@@ -10,10 +10,10 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from abm.engines.agents.crowds import Crowds
+from abm.engines.agents.agent_index import AgentIndex
 from abm.engines.agents.factors import Factor, with_children
 from abm.engines.agents.person import Person
-from abm.engines.agents.readings import Reading, Readings
+from abm.engines.agents.rate_functions import RateFunction, RateFunctions
 from abm.engines.agents.sums import draw
 from patchmodel.formulas.algebra import constant
 from patchmodel.formulas.nodes import Apply, Count, Formula, Sum, Take
@@ -25,15 +25,15 @@ _NOBODY = constant(0)
 
 
 class Infectors:
-    def __init__(self, readings: Readings, crowds: Crowds, uniform: Callable[[], float]) -> None:
+    def __init__(self, functions: RateFunctions, agent_index: AgentIndex, uniform: Callable[[], float]) -> None:
         """The readings must be of channels that are weighted by infectiousness, even if all have the same."""
-        self._readings, self._crowds, self._uniform = readings, crowds, uniform
-        self._rows = len(crowds.counts)
+        self._functions, self._crowds, self._uniform = functions, agent_index, uniform
+        self._rows = len(agent_index.counts)
         self._walk = cache(self._plan)
         self._healthy = cache(self._without_infected)
 
     def draw(self, rate: Formula, item: int, time: float) -> Person | None:
-        self._readings.time = time
+        self._functions.time = time
         return self._walk(rate, False)(item)
 
     def _without_infected(self, node: Formula) -> Formula:
@@ -60,7 +60,7 @@ class Infectors:
             case Count(rows):
                 return self._among_people(rows)
             case Take(operand, index):
-                onward, items = self._walk(operand, is_caused), self._readings.blueprint.listed(index)
+                onward, items = self._walk(operand, is_caused), self._functions.tables.listed(index)
                 return lambda item: onward(items[item])
             case Sum():
                 return self._among_entries(node, is_caused)
@@ -80,17 +80,17 @@ class Infectors:
         return self._among_factors(holders, is_caused)
 
     def _among_people(self, rows: tuple[int, ...]) -> Walk:
-        totals = [self._readings.counts[row] for row in rows]
+        totals = [self._functions.counts[row] for row in rows]
 
-        def walk(group: int) -> Person | None:
-            row = rows[self._pick([total[group] for total in totals])]
-            return self._crowds.draw(row % self._rows, group, Factor.INFECTIOUSNESS, self._uniform)
+        def walk(subpopulation: int) -> Person | None:
+            row = rows[self._pick([total[subpopulation] for total in totals])]
+            return self._crowds.draw(row % self._rows, subpopulation, Factor.INFECTIOUSNESS, self._uniform)
 
         return walk
 
     def _among_entries(self, total: Sum, is_caused: bool) -> Walk:
         part, onward = self._part(total.term, is_caused), self._walk(total.term, is_caused)
-        starts = self._readings.blueprint.listed(total.starts)
+        starts = self._functions.tables.listed(total.starts)
         return lambda row: onward(starts[row] + self._pick([*map(part, range(starts[row], starts[row + 1]))]))
 
     def _among_terms(self, terms: Sequence[Formula], signs: Sequence[int], is_caused: bool) -> Walk:
@@ -108,13 +108,13 @@ class Infectors:
 
         return walks[0] if len(walks) == 1 else walk
 
-    def _part(self, term: Formula, is_caused: bool) -> Reading:
-        value, rest = self._readings.value(term), self._readings.value(self._healthy(term))
+    def _part(self, term: Formula, is_caused: bool) -> RateFunction:
+        value, rest = self._functions.value(term), self._functions.value(self._healthy(term))
         return (lambda item: value(item) - rest(item)) if is_caused else value
 
-    def _share(self, node: Formula) -> Reading:
+    def _share(self, node: Formula) -> RateFunction:
         """Of the node's value, what the infected account for. It is negative if they lower it."""
-        value, rest = self._readings.value(node), self._readings.value(self._healthy(node))
+        value, rest = self._functions.value(node), self._functions.value(self._healthy(node))
         return lambda item: 1 - rest(item) / whole if (whole := value(item)) else -math.inf
 
     def _pick(self, parts: list[float]) -> int:

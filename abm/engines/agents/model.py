@@ -19,15 +19,14 @@ from typing import Any
 import mesa
 import numpy as np
 
-from abm.engines.agents.agenda import Agenda, Appointment
-from abm.engines.agents.blueprint import blueprint_of
-from abm.engines.agents.person import Person
+from abm.engines.agents.event_queue import EventQueue, ScheduledEvent
+from abm.engines.agents.model_tables import tables_of
+from abm.engines.agents.person import Person, check_subclass
 from abm.engines.agents.population import Population, number_of
-from abm.engines.agents.subclasses import check_subclass
-from abm.engines.agents.witness import Hooks, Witness
+from abm.engines.agents.recorder import EventRecorder, Hooks
 from abm.run import stream
 from patchmodel.arrays import Floats
-from patchmodel.process import NOWHERE, Process
+from patchmodel.process.process import NOWHERE, Process
 
 
 class Epidemic(Hooks, mesa.Model):
@@ -48,15 +47,15 @@ class Epidemic(Hooks, mesa.Model):
         # Mesa seeds `random` with 31 bits only, and large ensembles would repeat runs.
         super().__init__(rng=int.from_bytes(randomness + b"user", "little"))
         self._uniform = Random(int.from_bytes(randomness, "little")).random
-        self._blueprint = blueprint = blueprint_of(process)
-        self.process, self.graph = process, blueprint.graph
+        self._tables = tables = tables_of(process)
+        self.process, self.graph = process, tables.graph
         self.person_class = person or self.person_class
         self.now = self._horizon = 0.0
-        self.events = self.span = 0
-        self._edges = [*blueprint.listed(process.timeline.edges)[1:-1], inf]  # [span]: its end
+        self.events = self.epoch = 0
+        self._edges = [*tables.listed(process.timeline.edges)[1:-1], inf]  # [span]: its end
         self._wound_at, self._hazard, self._total = 0.0, -log(1.0 - self._uniform()), 0.0
-        self._agenda, self.witness = Agenda(), Witness(self, line_list)
-        start = blueprint.start.draw(randomness)
+        self._agenda, self.witness = EventQueue(), EventRecorder(self, line_list)
+        start = tables.start.draw(randomness)
         self._population = Population(self, start, self.witness, randomness)
         self._population.populate(start)
 
@@ -75,11 +74,11 @@ class Epidemic(Hooks, mesa.Model):
             raise ValueError(f"the time must lie between now ({self.now:g}) and the end ({end:g}), not at {time!r}")
         while True:
             self.witness.call_hooks()
-            self._horizon = min(time, self._edges[self.span], self._agenda.next_time)
+            self._horizon = min(time, self._edges[self.epoch], self._agenda.next_time)
             self._ring_until_horizon()
-            if self._edges[self.span] <= self.now:
-                self.span += 1
-                self._population.rates.enter_span(self.span)
+            if self._edges[self.epoch] <= self.now:
+                self.epoch += 1
+                self._population.rates.enter_epoch(self.epoch)
             elif self._agenda.next_time <= self.now:
                 self._agenda.keep_next()
             else:
@@ -109,48 +108,48 @@ class Epidemic(Hooks, mesa.Model):
         if (candidate := population.rates.draw(uniform(), self.now)) is None:
             return
         way, unit, entry = candidate
-        channel, cause = way.channel, None
+        transition, cause = way.transition, None
         origin = target = way.origins[entry]
-        if channel.is_case:
+        if transition.is_case:
             infectors = population.infectors
-            cause = (infectors.draw(channel.rate, unit, self.now) if infectors else None), way.places[unit]
-        if channel.source is None:
-            assert channel.target is not None
-            population.bring_forth(channel.target, origin, cause)
-        elif (person := population.crowds.draw(channel.source, origin, way.factor, uniform)) is None:
+            cause = (infectors.draw(transition.rate, unit, self.now) if infectors else None), way.places[unit]
+        if transition.source is None:
+            assert transition.target is not None
+            population.bring_forth(transition.target, origin, cause)
+        elif (person := population.agent_index.draw(transition.source, origin, way.factor, uniform)) is None:
             raise population.rates.fault(self.now)
         else:
             target = way.targets[entry]
-            if landing := channel.choice.landing:
-                target = self._blueprint.land(landing, target, uniform())
-            population.relocate(person, channel.target, target, channel.trip, cause)
+            if landing := transition.choice.landing:
+                target = self._tables.land(landing, target, uniform())
+            population.relocate(person, transition.target, target, transition.trip, cause)
         self.events += 1
-        population.rates.refresh(way.occasion + origin)
+        population.rates.refresh(way.update_key + origin)
         if target != origin and target != NOWHERE:
-            population.rates.refresh(way.occasion + target)
+            population.rates.refresh(way.update_key + target)
 
-    def at(self, time: float, action: Callable[..., object], *arguments: Any) -> Appointment:
+    def at(self, time: float, action: Callable[..., object], *arguments: Any) -> ScheduledEvent:
         """Call `action(*arguments)` at that time, unless the result is cancelled first."""
         if not callable(action):
             raise TypeError(f"expected a function to call later, not {action!r}; pass it without calling it")
         if not time >= self.now:
             raise ValueError(f"an event cannot be due at {time!r}, since the time is {self.now:g} already")
-        self._agenda.add(appointment := Appointment(float(time), partial(action, *arguments)))
-        self._horizon = min(self._horizon, appointment.time)
-        return appointment
+        self._agenda.add(event := ScheduledEvent(float(time), partial(action, *arguments)))
+        self._horizon = min(self._horizon, event.time)
+        return event
 
-    def after(self, delay: float, action: Callable[..., object], *arguments: Any) -> Appointment:
+    def after(self, delay: float, action: Callable[..., object], *arguments: Any) -> ScheduledEvent:
         return self.at(self.now + delay, action, *arguments)
 
     def add_person(self, state: str, home: str, site: int = 0) -> Person:
         """A newcomer, at home. One who is infected counts as an imported case."""
-        process, sites = self.process, self.process.layout.space.sites
+        process, sites = self.process, self.process.metapopulation.space.sites
         if site not in range(sites):
             raise ValueError(f"expected a site from 0 to {sites - 1}, not {site!r}")
-        row = number_of(state, process.states, "state")
-        group = number_of(home, process.patches, "patch") * sites + int(site)
-        person = self._population.bring_forth(row, group, self._population.cause_at(row, group))
-        self._population.rates.refresh_group(group)
+        row = number_of(state, process.compartments, "state")
+        subpopulation = number_of(home, process.patches, "patch") * sites + int(site)
+        person = self._population.bring_forth(row, subpopulation, self._population.cause_at(row, subpopulation))
+        self._population.rates.refresh_subpopulation(subpopulation)
         return person
 
     def findings(self) -> Any:
@@ -165,7 +164,7 @@ class Epidemic(Hooks, mesa.Model):
     @property
     def counts(self) -> Floats:
         """[row, group], as in `Process`."""
-        return np.array(self._population.crowds.counts)
+        return np.array(self._population.agent_index.counts)
 
     @property
     def infected(self) -> int:
@@ -173,15 +172,19 @@ class Epidemic(Hooks, mesa.Model):
 
     def count(self, state: str, home: str | None = None) -> int:
         """The people in a state, or the "cases" so far: all of them, or the residents of one patch."""
-        process, names = self.process, (*self.process.states, "cases")
+        process, names = self.process, (*self.process.compartments, "cases")
         first = number_of(state, names, "state")
-        people = np.sum(self._population.crowds.counts[first : first + names.count(state)], axis=0)
+        people = np.sum(self._population.agent_index.counts[first : first + names.count(state)], axis=0)
         if home is not None:
-            people = people[process.layout.group_home == number_of(home, process.patches, "patch")]
+            people = people[process.metapopulation.home_of == number_of(home, process.patches, "patch")]
         return int(people.sum())
 
     def people_in(self, patch: str) -> list[Person]:
         """Those who are now in a node of the graph."""
-        layout, crowds = self.process.layout, self._population.crowds
-        here = layout.group_place // layout.space.sites == number_of(patch, self.process.patches, "patch")
-        return [person for group in np.flatnonzero(here).tolist() for person in crowds.in_group(group)]
+        metapopulation, agent_index = self.process.metapopulation, self._population.agent_index
+        here = metapopulation.place_of // metapopulation.space.sites == number_of(patch, self.process.patches, "patch")
+        return [
+            person
+            for subpopulation in np.flatnonzero(here).tolist()
+            for person in agent_index.in_subpopulation(subpopulation)
+        ]

@@ -1,17 +1,33 @@
-"""One individual."""
+"""One individual, and checks of a user's subclasses."""
 
+import difflib
+import inspect
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import mesa
 
-from abm.engines.agents.agenda import Appointment
+from abm.engines.agents.event_queue import ScheduledEvent
 from abm.engines.agents.factors import Factor
-from abm.engines.agents.subclasses import check_subclass
-from patchmodel.process import NOWHERE, Trip
+from patchmodel.process.process import NOWHERE, Trip
 
 if TYPE_CHECKING:
     from abm.engines.agents.model import Epidemic
+
+
+def check_subclass(subclass: type, base: type) -> None:
+    hooks = [name for name in dir(base) if name.startswith("on_")]
+    for name, value in vars(subclass).items():
+        is_ours = not name.startswith("_") and inspect.isdatadescriptor(vars(base).get(name))
+        if is_ours and not inspect.isdatadescriptor(value):
+            raise TypeError(
+                f"{subclass.__name__}.{name} hides {base.__name__}.{name}, and the model would never hear of it; "
+                f"set self.{name} in __init__, or choose another name"
+            )
+        if name not in hooks and name.startswith("on_") and (close := difflib.get_close_matches(name, hooks, 1, 0.75)):
+            warnings.warn(f"{subclass.__name__}.{name} is no hook; did you mean {close[0]}?", stacklevel=3)
+
 
 _LARGEST_FACTOR = 1e100  # so that no sum of them overflows
 
@@ -41,10 +57,10 @@ class Person(mesa.Agent):
     A subclass may override the hooks, whose names begin with `on_`.
     """
 
-    __slots__ = ("factors", "group_number", "seat_number", "state_number")  # one cache miss, not two
+    __slots__ = ("factors", "seat_number", "state_number", "subpopulation_number")  # one cache miss, not two
     model: "Epidemic"
     state_number: int  # a row of the counts
-    group_number: int
+    subpopulation_number: int
     seat_number: int  # in their crowd, or NOWHERE once they are gone
     factors: tuple[float, ...]  # [Factor]
 
@@ -83,7 +99,7 @@ class Person(mesa.Agent):
 
     @property
     def state(self) -> str:
-        return self.model.process.states[self.state_number]
+        return self.model.process.compartments[self.state_number]
 
     @state.setter
     def state(self, state: str) -> None:
@@ -101,18 +117,20 @@ class Person(mesa.Agent):
     @property
     def home(self) -> str:
         process = self.model.process
-        return process.patches[process.layout.group_home[self.group_number]]
+        return process.patches[process.metapopulation.home_of[self.subpopulation_number]]
 
     @property
     def patch(self) -> str:
         """Where they are now: a node of `model.graph`."""
         process = self.model.process
-        return process.patches[process.layout.group_place[self.group_number] // process.layout.space.sites]
+        return process.patches[
+            process.metapopulation.place_of[self.subpopulation_number] // process.metapopulation.space.sites
+        ]
 
     @property
     def site(self) -> int:
         """Their site on the patch's lattice, from 0."""
-        return self.group_number % self.model.process.layout.space.sites
+        return self.subpopulation_number % self.model.process.metapopulation.space.sites
 
     @property
     def travel_rate(self) -> float:
@@ -138,7 +156,7 @@ class Person(mesa.Agent):
             raise ValueError(f"{self!r} cannot infect {other!r}: the first must be infected, and the second not")
         self.model.population.set_state(other, state, infector=self)
 
-    def after(self, delay: float, action: Callable[..., object], *arguments: Any) -> Appointment:
+    def after(self, delay: float, action: Callable[..., object], *arguments: Any) -> ScheduledEvent:
         """Like the model's `after`, but nothing happens if this person is gone by then."""
         if not callable(action):
             return self.model.after(delay, action)  # which refuses it

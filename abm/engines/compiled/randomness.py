@@ -12,7 +12,7 @@ from numba import types, uint64
 from numba.extending import intrinsic
 
 from abm.engines.compiled.primitives import Buffer, inlined
-from abm.engines.compiled.vectors import VectorType
+from abm.engines.compiled.simd import VectorType
 
 # The state: a counter and a key for the uniform numbers, then the same for the waits.
 STATE_WORDS = 4

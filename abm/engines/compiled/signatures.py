@@ -1,10 +1,16 @@
-"""numba's types, read from the annotations of the named tuples that compiled loops take."""
+"""Named tuples as arguments of compiled loops: their numba types, and passing them by reference.
+
+numba passes a tuple of arrays as seven words for each array. With dozens of arrays, that doubles the time to compile.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias, get_args, get_origin
 
 import numpy as np
 from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 from numpy.typing import NDArray
 
 from patchmodel.arrays import Floats, Ints
@@ -13,7 +19,7 @@ Counts: TypeAlias = Annotated[Floats, "row, group"]
 Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares a test for a negative index at each use
 RandomState: TypeAlias = NDArray[np.uint64]
 
-PATH = types.int64[:, :, ::1]
+TRAJECTORY = types.int64[:, :, ::1]
 STOP_FLAG = types.int64[::1]
 
 _TYPES: dict[Any, Any] = {
@@ -37,3 +43,38 @@ def type_of(kind: Any, further: Mapping[Any, Any] = _TYPES) -> Any:
     if get_origin(kind) is tuple:
         return types.Tuple([type_of(part, further) for part in get_args(kind)])
     return types.NamedTuple([type_of(field, further) for field in kind.__annotations__.values()], kind)
+
+
+class Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"Reference({target})")
+
+
+@register_model(Reference)
+class _Pointer(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = Reference
+
+    def generic_resolve(self, kind: Reference, name: str) -> Any:
+        return kind.target[kind.target.fields.index(name)] if name in kind.target.fields else None
+
+
+@lower_getattr_generic(Reference)
+def _load_field(_: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
+    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
+
+
+@intrinsic
+def by_reference(_: Any, value: Any) -> Any:
+    """It reads like the tuple itself, for as long as the calling function runs."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return Reference(value)(value), generate

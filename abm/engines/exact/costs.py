@@ -10,10 +10,10 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_features
 from scipy import sparse
 
-from abm.channels import Channels
-from abm.engines.compiled.vectors import LANES
-from abm.engines.exact.abreast.source import VECTOR_TEXTS, has_two_passes, is_whole, suits_lanes
+from abm.engines.compiled.simd import LANES
+from abm.engines.exact.simd_codegen import VECTOR_TEXTS, has_two_passes, is_whole, suits_lanes
 from abm.engines.exact.tables import Placement
+from abm.transitions import Transitions
 from patchmodel.formulas.nodes import Apply, Formula, Steps, Sum, Switch
 
 _MARGIN = 1.2  # in favour of single runs
@@ -26,57 +26,57 @@ _SECONDS_A_RUN = 1e-5  # in Python
 class Costs:
     """On one core. Nothing is compiled to find them."""
 
-    def __init__(self, channels: Channels) -> None:
-        self._channels = channels
-        people = np.tile(channels.process.start.sum(axis=0) + 1, channels.at_start // channels.groups)
+    def __init__(self, transitions: Transitions) -> None:
+        self._transitions = transitions
+        people = np.tile(transitions.process.start.sum(axis=0) + 1, transitions.at_start // transitions.subpopulations)
         self._chances = people / max(people.sum(), 1)  # [occasion]: events happen where the people are
 
     def run_seconds(self, events: float, runs: int) -> float:
         """For each of `runs` that one worker takes, with their statistics."""
-        process, event = self._channels.process, self.event_seconds
-        if runs >= self.fewest_abreast and self.fewest_abreast <= LANES:
+        process, event = self._transitions.process, self.event_seconds
+        if runs >= self.fewest_lanes and self.fewest_lanes <= LANES:
             event = self.step_seconds / min(runs, LANES)
         output = 1e-9 * (process.start.size + 10 * len(process.start) * (len(process.patches) + 1))
         return _SECONDS_A_RUN + events * event + len(process.times) * output
 
     @cached_property
-    def fewest_abreast(self) -> int:
+    def fewest_lanes(self) -> int:
         """How many lanes must be busy to beat single runs. It is more than there are if they never do."""
-        if not suits_lanes(self._channels):
+        if not suits_lanes(self._transitions):
             return LANES + 1
         return ceil(_MARGIN * self.step_seconds / self.event_seconds)
 
     @cached_property
     def event_seconds(self) -> float:
         """For one event of a single run."""
-        channels = self._channels
-        unit = sum(3.5 + _operations(channel.rate) / 4 for channel in channels.all)
-        update = unit * self._mean_count(channels.outdated_units) + sum(
-            (6 + _operations(total.term) / 4) * self._mean_count(channels.outdated_terms(total))
-            for total in channels.sums
-            if total.counted
+        transitions = self._transitions
+        unit = sum(3.5 + _operations(transition.rate) / 4 for transition in transitions.all)
+        update = unit * self._mean_count(transitions.dependent_units) + sum(
+            (6 + _operations(total.term) / 4) * self._mean_count(transitions.dependent_terms(total))
+            for total in transitions.sums
+            if total.state_dependent
         )
-        if sum(len(total.rows) for total in channels.sums if total.counted) > _CACHED_TERMS:
+        if sum(len(total.rows) for total in transitions.sums if total.state_dependent) > _CACHED_TERMS:
             update *= 2
-        trips = sum(channel.trip is not None for channel in channels.all) / max(len(channels.all), 1)
-        return 1e-9 * (25 + 6 * log2(channels.units) + update * (1 + trips))  # a trip updates both its ends
+        trips = sum(transition.trip is not None for transition in transitions.all) / max(len(transitions.all), 1)
+        return 1e-9 * (25 + 6 * log2(transitions.units) + update * (1 + trips))  # a trip updates both its ends
 
     @cached_property
     def step_seconds(self) -> float:
         """For one event in every lane."""
-        channels = self._channels
-        rates = sum(channel.size * (_operations(channel.rate) + 2) for channel in channels.all)
+        transitions = self._transitions
+        rates = sum(transition.size * (_operations(transition.rate) + 2) for transition in transitions.all)
         terms = sum(
             len(total.rows) * (_operations(total.term) + (1 if is_whole(total) else 5))
-            for total in channels.sums
-            if total.counted
+            for total in transitions.sums
+            if total.state_dependent
         )
-        draws = 2 * Placement(channels).entries + 2 * channels.process.start.size + 2 * channels.units
-        operations = rates + terms * (1 + has_two_passes(channels)) + draws
+        draws = 2 * Placement(transitions).entries + 2 * transitions.process.start.size + 2 * transitions.units
+        operations = rates + terms * (1 + has_two_passes(transitions)) + draws
         return 1e-9 * (120 + 3.5 * operations) * _slowdown()
 
-    def _mean_count(self, outdated: sparse.csr_array) -> float:
-        return float(np.diff(outdated.indptr)[: len(self._chances)] @ self._chances)
+    def _mean_count(self, dependents: sparse.csr_array) -> float:
+        return float(np.diff(dependents.indptr)[: len(self._chances)] @ self._chances)
 
 
 def _operations(formula: Formula) -> int:

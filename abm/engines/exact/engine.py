@@ -8,15 +8,14 @@ from threading import Lock
 
 from abm.engines.base import Engine
 from abm.engines.compiled.cache import compiled, is_compiled
-from abm.engines.compiled.vectors import LANES
-from abm.engines.exact import single
-from abm.engines.exact.abreast import runner as abreast
-from abm.engines.exact.abreast.source import LaneProgram
+from abm.engines.compiled.simd import LANES
+from abm.engines.exact import runner, simd_runner
+from abm.engines.exact.codegen import RateProgram
 from abm.engines.exact.costs import Costs
-from abm.engines.exact.source import RateProgram
+from abm.engines.exact.simd_codegen import LaneProgram
 from abm.engines.exact.tables import Placement, flatten
 from abm.run import Run, Start, stream
-from patchmodel.process import Process
+from patchmodel.process.process import Process
 
 _WORTH_COMPILING = 1.0  # seconds of work in single runs
 _WORTH_LOADING = 0.01  # the same, where the machine code is at hand
@@ -34,13 +33,13 @@ class ExactEngine(Engine):
 
     def __init__(self, process: Process) -> None:
         super().__init__(process)
-        placement = Placement(self.channels)
-        program = RateProgram(self.channels, placement)
-        tables = flatten(self.channels, placement)
-        self._code = single.Code(program, tables, compiled(program.text), compiled(single.LOOP), Start(process))
-        self._lane_code: abreast.Code | None = None
-        self._costs = Costs(self.channels)
-        self._fewest = self._costs.fewest_abreast
+        placement = Placement(self.transitions)
+        program = RateProgram(self.transitions, placement)
+        tables = flatten(self.transitions, placement)
+        self._code = runner.Code(program, tables, compiled(program.text), compiled(runner.LOOP), Start(process))
+        self._lane_code: simd_runner.Code | None = None
+        self._costs = Costs(self.transitions)
+        self._fewest = self._costs.fewest_lanes
         self._most = _BATCH_BYTES // self._code.bytes_per_run
         self._lanes_pay = self._fewest <= min(LANES, self._most)
 
@@ -53,13 +52,13 @@ class ExactEngine(Engine):
             self._prepare_lanes(self._add_work(runs * events))
 
     def runs(self, seed: int, numbers: range) -> Iterator[Run]:
-        alone = single.Runner(self._code)
+        alone = runner.Runner(self._code)
         while numbers:
             if self._lanes_pay and len(numbers) >= self._fewest:
                 self._prepare_lanes(self._add_work(0))
                 if self._lane_code:
                     streams = [stream(seed, number) for number in numbers[: self._most]]
-                    yield from abreast.Runner(self._lane_code, alone).runs(streams, self._fewest)
+                    yield from simd_runner.Runner(self._lane_code, alone).runs(streams, self._fewest)
                     numbers = numbers[self._most :]
                     continue
             run, numbers = alone.run(stream(seed, numbers[0])), numbers[1:]
@@ -82,11 +81,11 @@ class ExactEngine(Engine):
         if not self._lane_code and self._are_lanes_worthwhile(seconds):
             with _compiling:
                 program = self._lane_program
-                self._lane_code = abreast.Code(program, compiled(program.text), compiled(abreast.LOOP))
+                self._lane_code = simd_runner.Code(program, compiled(program.text), compiled(simd_runner.LOOP))
 
     @cached_property
     def _are_lanes_compiled(self) -> bool:
-        return is_compiled(abreast.LOOP) and is_compiled(self._lane_program.text)
+        return is_compiled(simd_runner.LOOP) and is_compiled(self._lane_program.text)
 
     @cached_property
     def _lane_program(self) -> LaneProgram:

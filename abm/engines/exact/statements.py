@@ -1,4 +1,4 @@
-"""One item of a formula as straight lines of Python."""
+"""One item of a formula as straight-line Python, and the numbered arrays that it refers to."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,11 +6,71 @@ from itertools import count
 
 import numpy as np
 
-from abm.engines.exact.memory import Memory, Scratch
+from patchmodel.arrays import Floats, Ints
 from patchmodel.formulas.evaluation import step_at
 from patchmodel.formulas.intervals import BOUNDS
 from patchmodel.formulas.nodes import Apply, Clock, Constant, Count, Formula, Steps, Sum, Switch, Take
-from patchmodel.timeline import Timeline
+from patchmodel.process.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """A stretch of the memory that each thread has to itself, and that is zero when a run begins."""
+
+    start: int
+    size: int
+
+    def part(self, start: int, size: int) -> "Scratch":
+        return Scratch(self.start + start, size)
+
+    def within(self, memory: Floats) -> Floats:
+        return memory[self.start : self.start + self.size]
+
+
+class Memory:
+    def __init__(self) -> None:
+        self._reals: list[Floats | Scratch] = []
+        self._wholes: list[Ints] = []
+        self.scratch_size = 0
+
+    def reserve(self, size: int) -> Scratch:
+        self.scratch_size += size
+        return Scratch(self.scratch_size - size, size)
+
+    def real(self, values: Floats | Scratch) -> str:
+        """The name under which generated code finds the array."""
+        self._reals.append(values if isinstance(values, Scratch) else np.ascontiguousarray(values, np.float64))
+        return f"real[{len(self._reals) - 1}]"
+
+    def whole(self, values: Ints) -> str:
+        self._wholes.append(np.ascontiguousarray(values, np.int64))
+        return f"whole[{len(self._wholes) - 1}]"
+
+    def addresses(self, scratch: Floats) -> tuple[Ints, Ints]:
+        """The tables `real` and `whole`. They are valid while this object and `scratch` live."""
+        reals = [
+            scratch.ctypes.data + scratch.itemsize * array.start if isinstance(array, Scratch) else array.ctypes.data
+            for array in self._reals
+        ]
+        return np.array(reals, np.int64), np.array([array.ctypes.data for array in self._wholes], np.int64)
+
+
+class LaneMemory(Memory):
+    """For runs abreast, whose scratch is an array [cell, lane]. Its parts are in a third table, of vectors."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._parts: list[Scratch] = []
+
+    def real(self, values: Floats | Scratch) -> str:
+        if not isinstance(values, Scratch):
+            return super().real(values)
+        self._parts.append(values)
+        return f"lanes[{len(self._parts) - 1}]"
+
+    def lane_addresses(self, scratch: Floats) -> Ints:
+        return scratch.ctypes.data + scratch.strides[0] * np.array([part.start for part in self._parts], np.int64)
+
 
 TEXTS = {
     "add": "{} + {}",
@@ -102,7 +162,7 @@ class Statements:
 
     def _value_text(self, node: Formula, item: str, clock: str) -> str:
         if node.is_signal and not node.smooth:
-            return self.lookup(self.memory.real(self.context.timeline.bounds(node)[0]), "span")
+            return self.lookup(self.memory.real(self.context.timeline.bounds(node)[0]), "epoch")
         match node:
             case Constant(value):
                 return self.constant(f"{self.memory.real(np.atleast_1d(value))}[{0 if node.size is None else item}]")
@@ -110,13 +170,15 @@ class Statements:
                 return clock
             case Steps(times, values):
                 first = self.memory.whole(step_at(times, self.context.timeline.held) * values.shape[1])
-                return self.lookup(self.memory.real(values.ravel()), f"{self.lookup(first, 'span')} + {item}")
+                return self.lookup(self.memory.real(values.ravel()), f"{self.lookup(first, 'epoch')} + {item}")
             case Switch(comparison):
-                held = self.assign(self.lookup(self.memory.real(self.context.timeline.held), "span"))
+                held = self.assign(self.lookup(self.memory.real(self.context.timeline.held), "epoch"))
                 return self.value(comparison, item, held)
-            case Count(rows, groups):
+            case Count(rows, subpopulations):
                 counts = self.context.counts
-                return " + ".join(f"{self.memory.real(counts.part(row * groups, groups))}[{item}]" for row in rows)
+                return " + ".join(
+                    f"{self.memory.real(counts.part(row * subpopulations, subpopulations))}[{item}]" for row in rows
+                )
             case Apply(operation, arguments):
                 return self.operation(operation, [self.value(argument, item, clock) for argument in arguments])
             case Take(operand):
@@ -124,7 +186,7 @@ class Statements:
             case Sum():
                 stored = self.context.sums[node]
                 if node.smooth:
-                    return f"{stored.function}({item}, {clock}, span, real, whole)"
+                    return f"{stored.function}({item}, {clock}, epoch, real, whole)"
                 return f"{stored.totals}[{item}]"
         raise TypeError(node)
 
@@ -132,7 +194,7 @@ class Statements:
         if not node.smooth:
             return "{0}, {0}".format(self.value(node, item))
         if node.is_signal:
-            return ", ".join(f"{self.memory.real(side)}[span]" for side in self.context.timeline.bounds(node))
+            return ", ".join(f"{self.memory.real(side)}[epoch]" for side in self.context.timeline.bounds(node))
         match node:
             case Apply(operation, arguments):
                 return f"{_BOUND_FUNCTIONS[operation]}({', '.join(self.bounds(each, item) for each in arguments)})"

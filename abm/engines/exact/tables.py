@@ -1,20 +1,27 @@
-"""The flat arrays that the event loop reads and writes."""
+"""What the event loop reads, writes and calls: flat arrays, and the generated rate functions.
 
-from typing import Annotated, NamedTuple
+The loop is thus compiled once for all scenarios, and a new scenario compiles only its rates.
+"""
+
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
-from abm.channels import Channels, Choice
+from abm.engines.compiled import simd
 from abm.engines.compiled.signatures import Counts, Indices, RandomState
+from abm.transitions import Choice, Transitions
 from patchmodel.arrays import Floats, Ints, entry_rows
-from patchmodel.process import NOWHERE, Landing
+from patchmodel.process.process import NOWHERE, Landing
 
-CHANNEL = np.dtype(
+TRANSITION = np.dtype(
     [
         ("source", np.int32),  # a state, or NOWHERE
         ("target", np.int32),
         ("is_case", np.bool_),
-        ("first_occasion", np.uint32),
+        ("first_update_key", np.uint32),
         ("first_row", np.uint32),  # of its choice
         ("row_count", np.uint32),
         ("first_gate", np.int32),  # of its landing, or NOWHERE
@@ -30,19 +37,19 @@ CHANNEL = np.dtype(
 class Tables(NamedTuple):
     """Fixed for a scenario. The rows and entries of all choices stand end to end, and so do all gates."""
 
-    channels: Annotated[np.ndarray, CHANNEL]
+    transitions: Annotated[np.ndarray, TRANSITION]
     row_starts: Indices
     origins: Indices
     targets: Ints
     gate_starts: Indices
-    gate_groups: Indices
+    gate_subpopulations: Indices
     gate_cumulative: Floats
-    outdated_starts: Indices  # [occasion + 1]
-    outdated_units: Indices
+    dependent_starts: Indices  # [occasion + 1]
+    dependent_units: Indices
     is_infected: Ints  # [state]
-    group_home: Indices
-    group_place: Indices
-    span_edges: Floats
+    home_of: Indices
+    place_of: Indices
+    epoch_edges: Floats
     output_times: Floats
 
 
@@ -71,7 +78,7 @@ class Moment(NamedTuple):
     hazard: float = 0.0  # the wait for the next event, in units of the total rate
     peak_time: float = 0.0
     extinct_at: float = 0.0
-    span: int = -1
+    epoch: int = -1
     output: int = 0
     peak: int = 0
     events: int = 0
@@ -80,17 +87,17 @@ class Moment(NamedTuple):
 class Placement:
     """Where the rows and entries of each choice begin."""
 
-    def __init__(self, channels: Channels) -> None:
+    def __init__(self, transitions: Transitions) -> None:
         self.first_row: dict[object, int] = {}
         self.first_entry: dict[object, int] = {}
         self.choices: list[Choice] = []
         self.rows = self.entries = 0
-        for channel in channels.all:
-            choice = channel.choice
+        for transition in transitions.all:
+            choice = transition.choice
             if self.key(choice) not in self.first_row:
                 self.choices.append(choice)
                 self.first_row[self.key(choice)], self.first_entry[self.key(choice)] = self.rows, self.entries
-                self.rows += channel.size
+                self.rows += transition.size
                 self.entries += len(choice.origins)
 
     @staticmethod
@@ -99,40 +106,40 @@ class Placement:
         return choice.weights or choice
 
 
-def flatten(channels: Channels, placement: Placement) -> Tables:
-    process, outdated = channels.process, channels.outdated_units
+def flatten(transitions: Transitions, placement: Placement) -> Tables:
+    process, dependents = transitions.process, transitions.dependent_units
     landings = list(dict.fromkeys(choice.landing for choice in placement.choices if choice.landing))
     first_gates = np.cumsum([0, *(len(landing.starts) - 1 for landing in landings)])
     records = [
         (
-            NOWHERE if channel.source is None else channel.source,
-            NOWHERE if channel.target is None else channel.target,
-            channel.is_case,
-            first_occasion,
-            placement.first_row[placement.key(channel.choice)],
-            channel.size,
-            first_gates[landings.index(channel.choice.landing)] if channel.choice.landing else NOWHERE,
-            channel.choice.is_direct,
-            channel.is_thinned,
-            channel.choice.is_steady,
-            channel.rate.timed,
+            NOWHERE if transition.source is None else transition.source,
+            NOWHERE if transition.target is None else transition.target,
+            transition.is_case,
+            first_update_key,
+            placement.first_row[placement.key(transition.choice)],
+            transition.size,
+            first_gates[landings.index(transition.choice.landing)] if transition.choice.landing else NOWHERE,
+            transition.choice.is_direct,
+            transition.is_thinned,
+            transition.choice.is_steady,
+            transition.rate.timed,
         )
-        for channel, first_occasion in zip(channels.all, channels.first_occasion, strict=True)
+        for transition, first_update_key in zip(transitions.all, transitions.first_update_key, strict=True)
     ]
     return Tables(
-        channels=np.array(records, dtype=CHANNEL),
+        transitions=np.array(records, dtype=TRANSITION),
         row_starts=_joined_starts([choice.starts for choice in placement.choices]),
         origins=_joined([choice.origins for choice in placement.choices]),
         targets=np.concatenate([np.arange(0), *(choice.targets for choice in placement.choices)]),
         gate_starts=_joined_starts([landing.starts for landing in landings]),
-        gate_groups=_joined([landing.groups for landing in landings]),
+        gate_subpopulations=_joined([landing.subpopulations for landing in landings]),
         gate_cumulative=np.concatenate([np.empty(0), *map(_running_chances, landings)]),
-        outdated_starts=_joined([outdated.indptr]),
-        outdated_units=_joined([outdated.indices]),
-        is_infected=np.isin(np.arange(len(process.states)), process.infected).astype(np.int64),
-        group_home=_joined([process.layout.group_home]),
-        group_place=_joined([process.layout.group_place]),
-        span_edges=process.timeline.edges.copy(),
+        dependent_starts=_joined([dependents.indptr]),
+        dependent_units=_joined([dependents.indices]),
+        is_infected=np.isin(np.arange(len(process.compartments)), process.infected).astype(np.int64),
+        home_of=_joined([process.metapopulation.home_of]),
+        place_of=_joined([process.metapopulation.place_of]),
+        epoch_edges=process.timeline.edges.copy(),
         output_times=process.times.copy(),
     )
 
@@ -148,3 +155,46 @@ def _joined_starts(starts: list[Ints]) -> Indices:
 def _running_chances(landing: Landing) -> Floats:
     running = np.concatenate([[0], np.cumsum(landing.chances)])
     return running[1:] - running[landing.starts[entry_rows(landing.starts)]]
+
+
+_REALS = types.CPointer(types.CPointer(types.float64))
+_WHOLES = types.CPointer(types.CPointer(types.int64))
+
+UPDATE = types.void(types.int64, types.int64, _REALS, _WHOLES)  # occasion, span
+RATE_NOW = types.float64(
+    types.int64, types.int64, types.float64, types.int64, _REALS, _WHOLES
+)  # channel, unit, time, span
+UPDATE_LANES = types.void(
+    types.CPointer(simd.WHOLES),
+    types.CPointer(simd.WHOLES),
+    types.CPointer(types.CPointer(simd.REALS)),
+    _REALS,
+    _WHOLES,
+)  # each lane's span and occasion, the lanes' scratch
+DRAW_WAITS = types.void(types.CPointer(types.uint64), types.CPointer(types.float64))
+
+
+def _caller(signature: Any) -> Any:
+    """A compiled `call(address, arguments)`, in which pointers are passed as integers."""
+
+    @intrinsic
+    def call(_: Any, address: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            parameters = [builder.extract_value(values[1], position) for position in range(len(arguments))]
+            wanted = [context.get_value_type(kind) for kind in signature.args]
+            parameters = [
+                builder.inttoptr(value, kind) if isinstance(kind, ir.PointerType) else value
+                for value, kind in zip(parameters, wanted, strict=True)
+            ]
+            function = ir.FunctionType(context.get_value_type(signature.return_type), wanted)
+            return builder.call(builder.inttoptr(values[0], function.as_pointer()), parameters)
+
+        return signature.return_type(types.int64, arguments), generate
+
+    return call
+
+
+call_update = _caller(UPDATE)
+call_update_lanes = _caller(UPDATE_LANES)
+call_rate_now = _caller(RATE_NOW)
+call_draw_waits = _caller(DRAW_WAITS)  # inlined, its vector constants would be reloaded at every event

@@ -1,0 +1,128 @@
+"""The source of a scenario's rates for runs abreast. Like that for one run, it holds no text and no value.
+
+Lanes differ in what their last event outdated, so all that depends on the counts is worked out again.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.engines.exact.codegen import RateProgram, block, function
+from abm.engines.exact.statements import TEXTS, Context, LaneMemory, Statements, StoredSum
+from abm.transitions import Transitions
+from patchmodel.formulas.nodes import Apply, Count, Formula, Sum, Take, in_order
+from patchmodel.formulas.operations import COMPARISONS
+
+_HEAD = """\
+import numpy as np
+from numba import cfunc
+
+from abm.engines.exact.tables import UPDATE_LANES
+from abm.engines.exact.simd_events import checked, divide, multiply, replace_term
+from abm.engines.compiled.primitives import OPTIONS, inlined
+from abm.engines.compiled.simd import gather, lane_by_lane, spread, where
+"""
+
+_UPDATE_KEY_BITS = 63
+
+# All other operations go lane by lane, through the very code that serves a single run.
+VECTOR_TEXTS = {
+    **{name: TEXTS[name] for name in ("add", "subtract", "multiply", "divide", "checked")},
+    **{name: TEXTS[name].replace("np.float64", "where").replace(")", ", 1.0, 0.0)") for name in COMPARISONS},
+    "negative": "-1.0 * {}",
+}
+
+
+def is_whole(node: Formula) -> bool:
+    """Whether it only adds up people, which is exact in any order."""
+    return all(isinstance(part, Count | Take | Sum) for part in in_order([node]))
+
+
+def has_two_passes(transitions: Transitions) -> bool:
+    """A single run updates its sums for a trip's origin and then for its target, and that order shows in fractions."""
+    return bool(transitions.process.moves) and not all(
+        is_whole(total) for total in transitions.sums if total.state_dependent
+    )
+
+
+def suits_lanes(transitions: Transitions) -> bool:
+    """Whether runs abreast can match single runs to the last bit."""
+    if any(transition.is_thinned or transition.choice.landing for transition in transitions.all):
+        return False  # an event would take more random numbers, or more work, in some lanes than in others
+    return transitions.at_start <= _UPDATE_KEY_BITS or not has_two_passes(transitions)
+
+
+class _LaneStatements(Statements):
+    def constant(self, text: str) -> str:
+        return f"spread({text})"
+
+    def lookup(self, table: str, index: str) -> str:
+        return f"gather({table}, {index})"
+
+    def operation(self, name: str, arguments: list[str]) -> str:
+        if name in VECTOR_TEXTS:
+            return VECTOR_TEXTS[name].format(*arguments)
+        return f"lane_by_lane(single_{name}, ({', '.join(arguments)},))"
+
+
+class LaneProgram:
+    """`update_lanes` follows an event in every lane. A lane's scratch is laid out as that of a single run."""
+
+    def __init__(self, single: RateProgram) -> None:
+        self._single = single
+        self.memory = memory = LaneMemory()
+        transitions = single.transitions
+        sums = {
+            total: StoredSum(memory.real(store.totals), memory.real(store.terms))
+            for total, store in single.stores.items()
+        }
+        self._context = Context(memory, transitions.process.timeline, single.counts, sums)
+        state_dependent = [total for total in transitions.sums if total.state_dependent]
+        body = ["epoch, update_key = epochs[0], update_keys[0]"]
+        if has_two_passes(transitions):
+            body += [line for total in state_dependent for line in self._replace_terms(total, only_at_origin=True)]
+        for total in state_dependent:
+            body += self._sum_afresh(total) if is_whole(total) else self._replace_terms(total)
+        body += block(f"for unit in range({self._number(transitions.units)}):", self._update_unit())
+        head = "update_lanes(epochs, update_keys, lanes, real, whole)"
+        update = function("@cfunc(UPDATE_LANES, cache=CACHE, **OPTIONS)", head, body)
+        self.text = "\n\n".join([_HEAD, *self._single_operations(), update])
+
+    def _number(self, number: int) -> str:
+        return f"{self.memory.whole(np.array([number]))}[0]"
+
+    def _single_operations(self) -> Iterator[str]:
+        nodes = in_order(self._single.transitions.formulas)
+        used = {node.operation: "ab"[: len(node.arguments)] for node in nodes if isinstance(node, Apply)}
+        for name in sorted(used.keys() - VECTOR_TEXTS.keys()):
+            head = f"single_{name}({', '.join(used[name])})"
+            yield function("@inlined", head, [f"return {TEXTS[name].format(*used[name])}"])
+
+    def _sum_afresh(self, total: Sum) -> list[str]:
+        stored, code = self._context.sums[total], _LaneStatements(self._context)
+        starts, term = self.memory.whole(total.starts), code.value(total.term, "entry")
+        adding = [*code.lines, f"{stored.terms}[entry] = {term}", f"total += {term}"]
+        row = ["total = spread(0.0)", *_each_entry(starts, adding), f"{stored.totals}[row] = total"]
+        return block(f"for row in range({self._number(total.size)}):", row)
+
+    def _replace_terms(self, total: Sum, only_at_origin: bool = False) -> list[str]:
+        stored, code = self._context.sums[total], _LaneStatements(self._context)
+        starts, term = self.memory.whole(total.starts), code.value(total.term, "entry")
+        if only_at_origin:
+            transitions = self._single.transitions
+            dependents = transitions.dependent_terms(total)[: transitions.at_start]
+            bits = self.memory.whole(
+                (1 << np.arange(transitions.at_start)) @ dependents
+            )  # [entry]: one for each occasion
+            term = f"where({bits}[entry] >> update_key & 1 != 0, {term}, {stored.terms}[entry])"
+        arrays = f"{stored.terms}, {stored.totals}, {self.memory.real(self._single.stores[total].peaks)}, {starts}"
+        row = _each_entry(starts, [*code.lines, f"replace_term({arrays}, row, entry, {term})"])
+        return block(f"for row in range({self._number(total.size)}):", row)
+
+    def _update_unit(self) -> Iterator[str]:
+        yield "total = spread(0.0)"
+        yield from self._single.unit_rates(self._context, _LaneStatements)
+
+
+def _each_entry(starts: str, body: list[str]) -> list[str]:
+    return block(f"for entry in range({starts}[row], {starts}[row + 1]):", body)

@@ -1,0 +1,1 @@
+"""Many runs: spread over cores or a cluster, and reduced to statistics."""

@@ -1,0 +1,169 @@
+"""The process as the event-driven engines see it: competing channels, and what each event puts out of date.
+
+A *unit* is a place, group or party (they are numbered alike), and has one rate for each channel. An event
+is drawn in three steps: a unit, one of its channels, and one *entry* of that channel's choice, which says
+whose group it hits and where they end up. This arrangement depends on who can be where, never on the form
+of a rate, so two scenarios draw the same events for as long as their rates agree.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+from operator import add
+
+import numpy as np
+from scipy import sparse
+
+from patchmodel.arrays import Ints
+from patchmodel.formulas.algebra import take
+from patchmodel.formulas.nodes import Apply, Constant, Count, Formula, Sum, Take, in_order
+from patchmodel.process.process import Flow, Landing, Move, Process, Trip
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    starts: Ints  # [unit + 1]
+    origins: Ints  # [entry]: a group
+    targets: Ints  # [entry]: a group, NOWHERE, or a gate of the landing
+    weights: Sum | None  # None if each unit has one entry
+    landing: Landing | None = None
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether each unit's events simply hit the group of the same number."""
+        return self.weights is None and np.array_equal(self.origins, np.arange(len(self.origins)))
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the weights hold for a whole span, so that a running total of them can be searched."""
+        return self.weights is not None and not (self.weights.state_dependent or self.weights.smooth)
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    rate: Formula  # [unit]
+    source: int | None
+    target: int | None
+    is_case: bool
+    trip: Trip | None  # None for a flow
+    choice: Choice
+
+    @property
+    def size(self) -> int:
+        """The channel exists in the units below this number."""
+        return len(self.choice.starts) - 1
+
+    @property
+    def is_thinned(self) -> bool:
+        """Whether only a bound on its rate is kept, and each candidate event is checked against the truth."""
+        return self.rate.smooth or (self.choice.weights is not None and self.choice.weights.smooth)
+
+    def change(self, rows: int) -> tuple[int, ...]:
+        """What an event does to the counts of one group. For a move, that is the group it leaves."""
+        change = [0] * rows
+        change[-1] += self.is_case
+        if self.source is not None:
+            change[self.source] -= 1
+        if self.target is not None and self.trip is None:
+            change[self.target] += 1
+        return tuple(change)
+
+
+class Transitions:
+    """An *occasion* is a reason to update: one kind of change to one group, the start, or a new span."""
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self.subpopulations = process.metapopulation.subpopulation_count
+        self.all = [*map(_flow_transition, process.flows)]
+        for move in process.moves:
+            self.all += _move_transitions(move, self.subpopulations)
+        self.units = max((transition.size for transition in self.all), default=1)
+        self.formulas = [
+            node for transition in self.all for node in (transition.rate, transition.choice.weights) if node
+        ]
+        self.sums = [node for node in in_order(self.formulas) if isinstance(node, Sum)]
+
+        changes = [transition.change(process.cases_row + 1) for transition in self.all]
+        self._changes = list(dict.fromkeys(changes))
+        self.first_update_key = [self._changes.index(change) * self.subpopulations for change in changes]
+        self.at_start = len(self._changes) * self.subpopulations
+        self.at_new_epoch = self.at_start + 1
+
+    @cached_property
+    def dependent_units(self) -> sparse.csr_array:
+        return self.dependency_graph([(transition.rate, transition.size) for transition in self.all], self.units)
+
+    @property
+    def reach(self) -> float:
+        """How many units an event outdates, on average over the occasions."""
+        return float(self.dependent_units.indptr[self.at_start]) / max(self.at_start, 1)
+
+    def dependency_graph(self, formulas: Sequence[tuple[Formula, int]], size: int) -> sparse.csr_array:
+        """[occasion, item]: which items of any of these formulas, each with its size, need working out again."""
+        blocks = []
+        for change in self._changes:
+            readers = sparse.csr_array((self.subpopulations, size), dtype=bool)
+            for formula, _ in formulas:
+                if (reads := _reads(formula, change)) is not None:
+                    reads = sparse.csr_array(reads.T)
+                    reads.resize(readers.shape)
+                    readers = readers + reads
+            blocks.append(readers)
+        everything = max((own for _, own in formulas), default=0)
+        timed = max((own for formula, own in formulas if formula.timed), default=0)
+        blocks.append(sparse.csr_array(np.arange(size) < np.array([[everything], [timed]])))
+        return sparse.csr_array(sparse.vstack(blocks, format="csr")).sorted_indices()
+
+    def dependent_terms(self, total: Sum) -> sparse.csr_array:
+        entries = int(total.starts[-1])
+        return self.dependency_graph([(total.term, entries)], entries)
+
+
+def _flow_transition(flow: Flow) -> Transition:
+    at_risk = flow.at_risk
+    weights = at_risk.total if at_risk.is_shared and isinstance(at_risk.total, Sum) else None
+    choice = Choice(at_risk.starts, at_risk.subpopulations, at_risk.subpopulations, weights)
+    return Transition(flow.rate, flow.source, flow.target, flow.is_case, None, choice)
+
+
+def _move_transitions(move: Move, subpopulations: int) -> list[Transition]:
+    rate = move.rate if isinstance(move.rate, Constant) else Apply("checked", (move.rate,))
+    per_person = Sum(rate, move.starts)
+    choice = Choice(move.starts, move.origins, move.targets, per_person, move.landing)
+    units = np.arange(per_person.size)
+    return [
+        Transition(
+            Apply("multiply", (take(Count((compartment,), subpopulations), units), per_person)),
+            compartment,
+            compartment,
+            False,
+            move.trip,
+            choice,
+        )
+        for compartment in move.compartments
+    ]
+
+
+def _reads(formula: Formula, change: tuple[int, ...]) -> sparse.csr_array | None:
+    """[item, group]: where this change to a group's counts would alter an item. None if nowhere."""
+
+    @cache
+    def reads(node: Formula) -> sparse.csr_array | None:
+        if isinstance(node, Count):
+            alters = sum(change[row] for row in node.rows) != 0
+            return sparse.eye_array(node.subpopulations, dtype=bool, format="csr") if alters else None
+        parts = [part for child in node.children if child.state_dependent and (part := reads(child)) is not None]
+        if not parts:
+            return None
+        if isinstance(node, Take):
+            return parts[0][node.index]
+        if isinstance(node, Sum):
+            entries = len(node.rows)
+            return (
+                sparse.csr_array((np.ones(entries, dtype=bool), np.arange(entries), node.starts), (node.size, entries))
+                @ parts[0]
+            )
+        return reduce(add, parts)
+
+    return reads(formula)

@@ -1,0 +1,1 @@
+"""Thresholds and equilibria of the ODE: R0, endemic states, final size and waves."""

@@ -1,0 +1,154 @@
+"""The steady state in which cases go on, and how the ODE behaves near it."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from meanfield.analysis.invasion import Invasion
+from meanfield.analysis.linearisation import active_jacobian
+from meanfield.analysis.settling import Fate, imbalance
+from meanfield.analysis.spectra import NoAnswer
+from meanfield.matrices import Matrix, factorised
+from meanfield.ode.system import MeanField
+from patchmodel.arrays import Floats, Ints
+from patchmodel.process.process import NOWHERE, Process
+
+_FIRST_PREVALENCE = 0.1
+_A_SPRINKLING = 1e-6
+_MOST_ITERATIONS = 300
+_MOST_ENTRIES = 3_000_000
+_MOST_CELLS_FOR_EIGENVALUES = 3000
+NEUTRAL = 1e-13  # of the fastest rate; an eigenvalue below it is 0
+_VANISHED = 1e-12  # of all people
+
+
+@dataclass(frozen=True)
+class Stability:
+    growth_rate: float  # of the least damped disturbance; below 0 if the state is stable
+    period: float | None  # of the least damped oscillation, if there is one
+
+
+def endemic_state(invasion: Invasion) -> Floats:
+    """[cell], with the rates of t = 0. Cells that only keep a tally are left as they were.
+
+    The search takes implicit Euler steps of growing length, which end up as Newton's method. So it conserves
+    what the ODE conserves, and finds the state even if oscillations around it grow.
+    """
+    invasion.require_infected()
+    invasion.require_replenished()
+    start = _evened(invasion.process).ravel()
+    with suppress(NoAnswer):
+        return _Search(invasion.system, start, _FIRST_PREVALENCE).finish()
+    try:
+        return _Search(invasion.system, start, _A_SPRINKLING).finish()
+    except NoAnswer:
+        if invasion.fate is Fate.RESTS:
+            raise
+        raise NoAnswer("the population comes to rest neither with the infection nor without it") from None
+
+
+def _evened(process: Process) -> Floats:
+    """The start with each patch's people spread evenly, so that the search finds the even state if there is one."""
+    space = process.metapopulation.space
+    by_patch = process.start.reshape(len(process.start), -1, space.sites).sum(axis=2)
+    return np.repeat(by_patch, space.sites, axis=1) * space.share_of_patch[process.metapopulation.place_of]
+
+
+def _susceptible_to(process: Process, state: int) -> int:
+    """The nearest uninfected state from which flows lead to this one, or NOWHERE."""
+    upstream = [state]
+    for each in upstream:
+        if each not in process.infected:
+            return each
+        sources = [flow.source for flow in process.flows if flow.target == each and flow.source is not None]
+        upstream += [source for source in sources if source not in upstream]
+    return NOWHERE
+
+
+class _Search:
+    def __init__(self, system: MeanField, start: Floats, prevalence: float) -> None:
+        """It begins at `start`, with this share of each group made infected."""
+        process, subpopulations = system.process, system.shape[1]
+        self.system, self.state = system, start.copy()
+        self.active = system.active_cells
+        entered = [state for state in process.infected if any(flow.target == state for flow in process.flows)]
+        self.infected = np.intersect1d(system.cells_of(entered or process.infected), self.active)
+        if not len(self.infected):
+            raise NoAnswer("the infected never leave, so they only add up")
+        self.people = max(start.sum(), process.start.sum(), 1.0)
+        self.step_length = 0.1  # in units of the fastest time scale
+
+        # Whatever is added to an infected cell is taken from those who fall ill that way, to keep each total.
+        row, subpopulation = np.divmod(self.infected, subpopulations)
+        donor_rows = np.array([_susceptible_to(process, state) for state in range(len(process.compartments))])[row]
+        self.has_donor = donor_rows != NOWHERE
+        self.donors: Ints = np.where(self.has_donor, donor_rows * subpopulations + subpopulation, self.infected)
+        everyone = start.reshape(system.shape).sum(axis=0)[subpopulation]
+        seeds = np.where(self.has_donor, start[self.donors], everyone) * prevalence / len(process.infected)
+        self.state[self.infected] += seeds + _VANISHED * self.people / len(seeds)  # a trace even where nobody lives yet
+        np.subtract.at(self.state, self.donors, seeds * self.has_donor)
+
+    def finish(self) -> Floats:
+        for _ in range(_MOST_ITERATIONS):
+            self.step()
+            if self.state[self.infected].sum() < _VANISHED * self.people:
+                raise NoAnswer("the infection dies out, both from the scenario's start and from a tenth of all people")
+            if self.state.sum() > self.people / _VANISHED:
+                raise NoAnswer("the population grows without end")
+            # Just below the threshold, a last trace of infection fades too slowly to show beside the other cells.
+            if max(imbalance(self.system, self.state), self._infection_imbalance()) < 1e-11:
+                if self.state[self.infected].sum() < 1e-9 * self.people and self._infection_imbalance(2) < 1e-9:
+                    raise NoAnswer("at the very threshold the infection dies out, if slowly")
+                return self.state
+        raise NoAnswer("the search found no steady state with infection")
+
+    def _infection_imbalance(self, factor: float = 1) -> float:
+        """Of the infected cells together, with `factor` times as many people in them."""
+        state = self.state.copy()
+        state[self.infected] *= factor
+        values = self.system.values_at_start(state)
+        change, turnover = (
+            cells[self.infected].sum() for cells in (self.system.derivative(values), self.system.turnover(values))
+        )
+        return float(abs(change) / turnover) if turnover else np.inf
+
+    def step(self) -> None:
+        system, state, active = self.system, self.state, self.active
+        values = system.values_at_start(state)
+        derivative, jacobian = system.derivative(values), system.finite_jacobian(values)
+        if jacobian.nnz > _MOST_ENTRIES:
+            raise NoAnswer("the network is too large and dense to search for it")
+        pace = max(np.abs(jacobian.diagonal()).max(), 1e-300) / self.step_length
+        matrix = pace * sparse.eye_array(system.cells) - jacobian + self._explicit_growth(derivative)
+        try:
+            change = factorised(Matrix(matrix)[active][:, active])(derivative[active])
+        except RuntimeError:
+            raise NoAnswer("the search for it met a singular Jacobian") from None
+        # No cell may lose more than nine tenths in a step, save those too small to matter.
+        room = (0.9 * state[active] + 1e-3 * _VANISHED * self.people) / np.maximum(-change, 1e-200)
+        damping = min(1.0, room.min())
+        state[active] = np.maximum(state[active] + damping * change, 0)
+        self.step_length = min(self.step_length * 4, 1e10) if damping == 1 else self.step_length * max(damping, 0.1)
+
+    def _explicit_growth(self, derivative: Floats) -> Matrix:
+        """Takes the growth of infected cells out of the implicit part, or long steps would aim at their absence."""
+        growth = np.maximum(derivative[self.infected], 0) / np.maximum(self.state[self.infected], 1e-30)
+        entries = np.concatenate([growth, -growth * self.has_donor])
+        positions = np.concatenate([self.infected, self.donors]), np.tile(self.infected, 2)
+        return Matrix((entries, positions), shape=(self.system.cells,) * 2)
+
+
+def stability(system: MeanField, state: Floats) -> Stability:
+    cells = system.active_cells
+    if len(cells) > _MOST_CELLS_FOR_EIGENVALUES:
+        raise NoAnswer(f"it takes all eigenvalues, and {len(cells):,} counts are too many for that")
+    jacobian = active_jacobian(system, state)
+    rates = np.linalg.eigvals(jacobian)
+    rates = rates[np.abs(rates) > NEUTRAL * np.abs(jacobian).max()]  # each conserved total has an eigenvalue of 0
+    if not len(rates):
+        raise NoAnswer("all its eigenvalues are 0")
+    waves = rates[np.abs(rates.imag) > 1e-3 * np.abs(rates)]
+    period = float(2 * np.pi / abs(waves[waves.real.argmax()].imag)) if len(waves) else None
+    return Stability(float(rates.real.max()), period)

@@ -1,0 +1,1 @@
+"""The deterministic solver: a process's ODE, its Jacobian, and time stepping."""

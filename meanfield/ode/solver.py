@@ -1,0 +1,134 @@
+"""The ODE's solution at the output times, with its peak and its troughs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize_scalar
+
+from meanfield.ode.integration import Integrator, Step
+from meanfield.ode.system import MeanField
+from patchmodel.arrays import Floats, Ints
+from patchmodel.process.process import Process
+
+_DEPTH = 1.05  # a trough lies this many times below an earlier and a later value; shallower dips are ripples
+_NOISE = 1e-6  # people; a patch that never had this many has had no wave
+_PROBES = 8  # in each of the two steps around a minimum
+
+
+class Troughs:
+    """Fed the solver's steps, it keeps each patch's lowest minimum of infected residents: nan if there is none."""
+
+    def __init__(self, process: Process, infected: Ints, since: float) -> None:
+        patches, home = len(process.patches), np.tile(process.metapopulation.home_of, len(process.infected))
+        self._by_home = sparse.csr_array((np.ones(len(home)), (home, infected)), (patches, process.start.size))
+        self._since = since
+        self.depth, self.time = np.full((2, patches), np.nan)
+        self._low, self._low_time = np.full((2, patches), np.inf)  # the lowest minimum, which may await its rebound
+        self._level: Floats = self._by_home @ process.start.ravel()
+        self._highest = self._level.copy()
+        self._was_falling = np.zeros(patches, dtype=bool)
+        self._last: Step | None = None
+
+    def add(self, step: Step, state: Floats) -> None:
+        level = self._by_home @ state
+        turned = self._was_falling & (level >= self._level) & (self._highest > _NOISE)
+        if self._last and turned.any() and step.stop >= self._since:
+            self._locate(np.flatnonzero(turned), self._last, step)
+        rebounded = (level >= _DEPTH * self._low) & (level > 0)
+        self.depth[rebounded], self.time[rebounded] = self._low[rebounded], self._low_time[rebounded]
+        self._was_falling, self._level, self._last = level < self._level, level, step
+        self._highest = np.maximum(self._highest, level)
+
+    def _locate(self, patches: Ints, before: Step, after: Step) -> None:
+        probes = [
+            (step, time) for step in (before, after) for time in np.linspace(step.start, step.stop, _PROBES + 1)[:-1]
+        ]
+        probes.append((after, after.stop))
+        times = np.array([time for _, time in probes])
+        levels = np.array([self._by_home @ step.state_at(time) for step, time in probes])[:, patches]
+        time, low = _bottom(times, levels)
+        is_lower = (low < self._low[patches]) & (_DEPTH * low <= self._highest[patches]) & (time >= self._since)
+        self._low[patches[is_lower]], self._low_time[patches[is_lower]] = low[is_lower], time[is_lower]
+
+
+def _bottom(times: Floats, levels: Floats) -> tuple[Floats, Floats]:
+    """For levels [time, patch], the vertex of the parabola through the lowest three points.
+
+    At a corner, which bends far more than its neighbours, or where the parabola dips to 0, it is the lowest point.
+    """
+    patches, lowest = np.arange(levels.shape[1]), levels.argmin(axis=0)
+    middle = np.clip(lowest, 1, len(times) - 2)
+    with np.errstate(all="ignore"):
+        slopes = np.diff(levels, axis=0) / np.diff(times)[:, None]
+        bends = np.pad(np.diff(slopes, axis=0) / (times[2:] - times[:-2])[:, None], ((1, 1), (0, 0)))
+        left, right, bend = slopes[middle - 1, patches], slopes[middle, patches], bends[middle, patches]
+        slope = left + bend * (times[middle] - times[middle - 1])
+        shift = -slope / (2 * bend)
+        low = levels[middle, patches] + slope * shift / 2
+        is_corner = bend > 2 * np.maximum(bends[middle - 1, patches], bends[middle + 1, patches])
+        is_smooth = (left < 0) & (right > 0) & (low > 0.99 * levels[middle, patches]) & ~is_corner
+    return np.where(is_smooth, times[middle] + shift, times[lowest]), np.where(is_smooth, low, levels.min(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class DeterministicSolution:
+    trajectory: Floats  # [time, patch, row]: the states and then the cases so far, by home
+    profile: Floats  # [time, place, state]: people; there are no places without a lattice
+    final: Floats  # [row, group], with the stages apart
+    peak: float  # of all infected, in continuous time
+    peak_time: float
+    trough: Floats  # [patch]: the fewest infected residents between two waves, or nan
+    trough_time: Floats
+    events: float  # what one run is expected to take
+
+
+def solve(
+    process: Process, troughs_from: float = 0.0, on_step: Callable[[], None] = lambda: None
+) -> DeterministicSolution:
+    """`on_step` may raise, to give up."""
+    system = MeanField(process)
+    integrator = Integrator(system, process.start)
+    infected = system.infected_cells
+    trajectory, profile = [process.by_home(process.start)], [process.by_place(process.start)]
+    peak = (float(integrator.state[infected].sum()), 0.0)
+    before, events = peak[0], 0.0
+    troughs = Troughs(process, infected, troughs_from)
+    for step in integrator.steps(float(process.times[-1])):
+        on_step()
+        for time in process.times[len(trajectory) : np.searchsorted(process.times, step.stop, side="right")]:
+            counts = step.state_at(time).reshape(system.shape)
+            trajectory.append(process.by_home(counts))
+            profile.append(process.by_place(counts))
+        after = float(integrator.state[infected].sum())
+        if max(before, after) > 0.9 * peak[0]:
+            peak = max(peak, (after, step.stop), _summit(step, infected), key=lambda pair: pair[0])
+        before = after
+        troughs.add(step, integrator.state)
+        middle = (step.start + step.stop) / 2
+        events += (step.stop - step.start) * system.event_rate(integrator.rates.fluxes(step.state_at(middle), middle))
+    final = integrator.state.reshape(system.shape)
+    return DeterministicSolution(
+        trajectory=process.sum_stages(np.array(trajectory)),
+        profile=process.sum_stages(np.array(profile)),
+        final=final,
+        peak=peak[0],
+        peak_time=peak[1],
+        trough=troughs.depth,
+        trough_time=troughs.time,
+        events=events,
+    )
+
+
+def _summit(step: Step, infected: Ints) -> tuple[float, float]:
+    """The most infected within the step and when, if they rise at its start and fall at its end."""
+
+    def total(time: float) -> float:
+        return float(step.state_at(time)[infected].sum())
+
+    margin = (step.stop - step.start) * 1e-3
+    if total(step.start + margin) <= total(step.start) or total(step.stop - margin) <= total(step.stop):
+        return 0.0, 0.0
+    best = minimize_scalar(lambda time: -total(time), bounds=(step.start, step.stop), options={"xatol": margin / 100})
+    return -float(best.fun), float(best.x)

@@ -1,0 +1,109 @@
+"""The right-hand side of the ODE. On a lattice it is the PDE, by the method of lines."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from meanfield.matrices import Matrix, product_with
+from meanfield.ode.derivatives import Differentiator, is_linear
+from meanfield.ode.fluxes import Fluxes
+from meanfield.ode.regularisation import CutoffFinder, NodeValues, Regime, softened
+from meanfield.ode.terms import Term, terms_of
+from patchmodel.arrays import Floats, Ints
+from patchmodel.formulas.algebra import rewritten
+from patchmodel.formulas.evaluation import Evaluation
+from patchmodel.formulas.nodes import rows_read
+from patchmodel.process.process import Flow, Process
+
+
+class MeanField:
+    """The state is the counts [row, group], flattened into *cells*."""
+
+    def __init__(self, process: Process, flows: Sequence[Flow] | None = None) -> None:
+        """With `flows`, the others are left out."""
+        self.process = process
+        self.shape = process.start.shape
+        self.cells = process.start.size
+        terms, finder = terms_of(process, process.flows if flows is None else flows), CutoffFinder()
+        new = rewritten([term.flux for term in terms], lambda node: softened(finder(node)))
+        self.terms = [
+            replace(term, flux=new[term.flux], quotient=term.quotient and new[term.quotient]) for term in terms
+        ]
+        self.cutoffs = finder.found
+        self._effects = Matrix(sparse.hstack([Matrix((self.cells, 0)), *(term.effect for term in terms)]))
+        self.net_effect = product_with(self._effects)
+        sizes = [term.size for term in terms]
+        self._is_event = np.repeat(np.array([not term.is_arrival for term in terms], dtype=bool), sizes)
+        self.fluxes = Fluxes(self.terms, self.shape)
+
+    @cached_property
+    def active_rows(self) -> list[int]:
+        """The states that some rate depends on. Others, such as the dead, only keep a tally."""
+        return sorted(rows_read(term.flux for term in self.terms) - {self.process.cases_row})
+
+    @cached_property
+    def active_states(self) -> list[int]:
+        """The same among the user's states, of which one may have many rows."""
+        return np.flatnonzero(np.isin(self.process.first_rows, self.active_rows)).tolist()
+
+    @cached_property
+    def active_cells(self) -> Ints:
+        return self.cells_of(self.active_rows)
+
+    @cached_property
+    def infected_cells(self) -> Ints:
+        return self.cells_of(self.process.infected)
+
+    def cells_of(self, rows: Sequence[int]) -> Ints:
+        return (np.array(rows, dtype=np.int64)[:, None] * self.shape[1] + np.arange(self.shape[1])).ravel()
+
+    def values(self, state: Floats, time: float, held: float, given: NodeValues) -> NodeValues:
+        return Evaluation(state.reshape(self.shape), time, held, given)
+
+    def regime(self, state: Floats, time: float, held: float) -> Regime:
+        """The cut-offs as they stand in this state."""
+        regime = Regime(self.cutoffs)
+        while self.cutoffs and regime.is_outdated(values := self.values(state, time, held, regime.given)):
+            regime.flip(values)
+        return regime
+
+    def values_at_start(self, state: Floats) -> NodeValues:
+        """With the rates of t = 0."""
+        held = self.process.timeline.held[0]
+        return self.values(state, 0.0, held, self.regime(state, 0.0, held).given)
+
+    def derivative(self, values: NodeValues) -> Floats:
+        return self.net_effect(self.fluxes.of(values))
+
+    def event_rate(self, fluxes: Floats) -> float:
+        return float(fluxes[self._is_event].sum())
+
+    def turnover(self, values: NodeValues) -> Floats:
+        """All that enters each cell plus all that leaves it: the scale on which its derivative is small."""
+        return np.asarray(abs(self._effects) @ np.abs(self.fluxes.of(values)))
+
+    def jacobian(self, values: NodeValues) -> Matrix:
+        return self._linear_part + self._whole_jacobian(values, self.nonlinear_terms)
+
+    def finite_jacobian(self, values: NodeValues) -> Matrix:
+        """For implicit steps, which a wrong slope only slows: 0 where there is none, as for sqrt(I) at 0."""
+        jacobian = self.jacobian(values)
+        jacobian.data = np.nan_to_num(jacobian.data, posinf=0, neginf=0)
+        return jacobian
+
+    @cached_property
+    def nonlinear_terms(self) -> list[Term]:
+        return [term for term in self.terms if not is_linear(term.flux)]
+
+    @cached_property
+    def _linear_part(self) -> Matrix:
+        """It is the same everywhere, and with stages it has most of the terms."""
+        linear = [term for term in self.terms if is_linear(term.flux)]
+        return self._whole_jacobian(Evaluation(np.zeros(self.shape), 0.0), linear)
+
+    def _whole_jacobian(self, values: NodeValues, terms: Sequence[Term]) -> Matrix:
+        differentiator = Differentiator(values, range(self.shape[0]), self.shape[1])
+        return differentiator.of([(term.effect, term.flux) for term in terms], self.cells)

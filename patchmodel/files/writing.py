@@ -1,0 +1,97 @@
+"""A scenario's keys as text: TOML that can be read back, a brief form, and a notebook's HTML table."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from html import escape
+from itertools import islice
+from typing import Any
+
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+_BRIEF = 160  # characters
+
+
+def document(keys: Mapping[str, Any]) -> str:
+    """Sections have headings, and all within them is inline, as in the examples."""
+    sections = {name: value for name, value in keys.items() if isinstance(value, Mapping)}
+    lines = _assignments({name: value for name, value in keys.items() if name not in sections})
+    for name, section in sections.items():
+        lines += ["", f"[{_key(name)}]", *_assignments(section)]
+    return "\n".join(lines) + "\n"
+
+
+def inline(value: Any) -> str:
+    """A networkx graph has no TOML, and gives its type in angle brackets, which no reader takes."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_assignments(value))} }}" if value else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(inline, value))}]"
+    if isinstance(value, str):
+        escaped = json.dumps(value, ensure_ascii=False)
+        if escaped.isprintable():
+            return escaped
+        return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08X}" for letter in escaped)
+    if isinstance(value, bool | int | float):
+        return str(value).lower()
+    return f"<{type(value).__name__}>"
+
+
+def brief(value: Any) -> str:
+    """An expression whole and without its quotes, and of a long list only the range or the start."""
+    if isinstance(value, str):
+        return " ".join(value.split())
+    leaves = list(leaves_of(value))
+    if len(leaves) <= _BRIEF and len(text := inline(value)) <= _BRIEF:
+        return text
+    if all(isinstance(leaf, int | float) for leaf in leaves):
+        return f"{len(leaves):,} numbers from {min(leaves, default=0):.6g} to {max(leaves, default=0):.6g}"
+    return f"{inline(_start(value))[:_BRIEF]}… ({len(leaves):,} entries)"
+
+
+def leaves_of(value: Any) -> Iterator[Any]:
+    if isinstance(value, dict | list):
+        for entry in value.values() if isinstance(value, dict) else value:
+            yield from leaves_of(entry)
+    elif value is not None:
+        yield value
+
+
+def _start(value: Any) -> Any:
+    """More than `brief` can show, but not a whole table."""
+    if isinstance(value, Mapping):
+        return {key: _start(entry) for key, entry in islice(value.items(), _BRIEF)}
+    return [_start(entry) for entry in value[:_BRIEF]] if isinstance(value, list) else value
+
+
+def _assignments(section: Mapping[str, Any]) -> list[str]:
+    """None, which only Python can give, is a key left out."""
+    return [f"{_key(name)} = {inline(value)}" for name, value in section.items() if value is not None]
+
+
+def _key(name: str) -> str:
+    return name if _BARE_KEY.fullmatch(name) else inline(name)
+
+
+# Without these classes, MathJax would typeset what stands between a user's dollar signs.
+NO_MATH = "tex2jax_ignore mathjax_ignore"
+
+
+def scenario_html(title: str, size: str, keys: Mapping[str, Any]) -> str:
+    rows = [
+        _row(section if position == 0 else "", key, brief(value))
+        for section, entries in keys.items()
+        if isinstance(entries, Mapping)
+        for position, (key, value) in enumerate(entries.items())
+        if value is not None
+    ]
+    heading = f"<p><strong>{_text(title)}</strong><br>{_text(size)}</p>"
+    return f'<div class="{NO_MATH}">{heading}<table>{"".join(rows)}</table></div>'
+
+
+def _row(section: str, key: str, value: str) -> str:
+    cells = (("th", _text(section)), ("td", _text(key)), ("td", f"<code>{_text(value)}</code>"))
+    return "<tr>" + "".join(f'<{tag} style="text-align: left">{text}</{tag}>' for tag, text in cells) + "</tr>"
+
+
+def _text(text: str) -> str:
+    return escape("".join(letter if letter.isprintable() else " " for letter in text))

@@ -1,0 +1,1 @@
+"""The stochastic jump process on compartment counts: all that an engine or solver sees."""

@@ -1,0 +1,89 @@
+"""Rates that make no sense: negative, not finite, or drawing on nobody."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from patchmodel.arrays import Floats, earliest, first_true
+from patchmodel.errors import ScenarioError
+from patchmodel.formulas.evaluation import Evaluation
+from patchmodel.formulas.operations import multiply
+from patchmodel.process.process import Flow, Move, Process
+
+
+class RateError(ScenarioError):
+    """A rate went wrong while the process ran."""
+
+
+class Fault(NamedTuple):
+    key: str
+    where: str
+    rate: float
+    empty_source: str | None = None
+
+    def error(self, time: float, file: str | None) -> RateError:
+        when = f"{self.where} at t = {time:.6g}"
+        if self.empty_source:
+            cause = f"the rate is {self.rate:.3g} {when}, though no {self.empty_source} is left"
+            fix = f"multiply it by {self.empty_source} or by ({self.empty_source} > 0)"
+        elif self.rate < 0:
+            cause = f"the rate turns negative {when}"
+            fix = "cut it off with max(…, 0), or write its negative part as a flow the other way"
+        else:
+            cause = f"the rate is not finite ({self.rate}) {when}"
+            fix = "look for a division by zero, or a root or logarithm of a negative number"
+        return RateError(f"{cause}; {fix}", self.key, file)
+
+
+class RateCheck:
+    """Finds and words what is wrong, for the solver and all engines alike."""
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+
+    def rates(self, counts: Floats, time: float, held: float) -> Iterator[tuple[Flow | Move, Floats, Floats]]:
+        """Each flow and move, with its rates and the people that they draw on."""
+        values = Evaluation(counts, time, held)
+        for flow in self.process.flows:
+            rates, people = (np.broadcast_to(values[node], flow.size) for node in (flow.rate, flow.at_risk.total))
+            yield flow, rates, people
+        for move in self.process.moves:
+            people = counts[list(move.compartments)].sum(axis=0)[move.origins]
+            with np.errstate(all="ignore"):
+                rates = multiply(people, values[move.rate])
+            yield move, rates, people
+
+    def where(self, owner: Flow | Move, item: int) -> str:
+        if isinstance(owner, Move):
+            return self.process.describe_route(owner, item)
+        return f"in {self.process.describe_place(self.process.metapopulation.presence_place[item])}"
+
+    def fault(self, counts: Floats, time: float, held: float, tolerance: float = 0.0) -> Fault | None:
+        for owner, rates, people in self.rates(counts, time, held):
+            if (item := first_true(~np.isfinite(rates) | (rates < -tolerance))) is not None:
+                return Fault(owner.key, self.where(owner, item), rates[item])
+            if isinstance(owner, Move) or owner.source is None:
+                continue
+            if (item := first_true((people == 0) & (rates > tolerance))) is not None:
+                return Fault(owner.key, self.where(owner, item), rates[item], self.process.compartments[owner.source])
+        return None
+
+    def explain(self, counts: Floats, time: float, epoch: int) -> RateError:
+        """The error for a run that had to stop at `time`, dated to when the rate first went wrong."""
+        timeline = self.process.timeline
+        held = timeline.held[epoch]
+        probes = [time, *np.linspace(time, timeline.edges[epoch + 1], 33)[1:]]
+        late = next((probe for probe in probes if self.fault(counts, probe, held)), None)
+        if late is None:
+            cause = (
+                f"a rate has no finite bound near t = {time:.6g}; "
+                "if it divides by a term in t that reaches 0, add a small number to that"
+            )
+            return RateError(cause, "flows", self.process.file)
+        early = timeline.edges[max(epoch - 1, 0)]
+        if not self.fault(counts, early, held):
+            late = earliest(lambda moment: self.fault(counts, moment, held), early, late)
+        fault = self.fault(counts, late, held)
+        assert fault
+        return fault.error(late, self.process.file)

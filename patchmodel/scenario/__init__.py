@@ -1,0 +1,1 @@
+"""A scenario, section by section, and its assembly into a process."""

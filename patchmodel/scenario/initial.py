@@ -1,0 +1,87 @@
+"""The counts at t = 0."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from patchmodel.arrays import Floats, first_true
+from patchmodel.errors import ScenarioError, located
+from patchmodel.expressions.tree import Cases, People, PerTriple, Rank
+from patchmodel.files.schema import key_path
+from patchmodel.formulas.evaluation import evaluate
+from patchmodel.process.metapopulation import Metapopulation, Space
+from patchmodel.scenario.disease import Disease
+from patchmodel.scenario.patches import Patches
+from patchmodel.values.lowering import Lowering
+from patchmodel.values.names import Names, Quantity
+
+_ROUNDING = 1e-12
+
+
+def read_initial(section: Mapping[str, Any], names: Names) -> dict[int, Quantity]:
+    initial = {}
+    for name, raw in section.items():
+        key = key_path("initial", name)
+        quantity = names.read(raw, key).require(Rank.PATCH, Cases, PerTriple)
+        if any(isinstance(node, People) and node.compartment is not None for node in quantity.expression.walk()):
+            raise ScenarioError("a start cannot depend on a state; use `population` or a parameter", key)
+        initial[names.compartment(name, key)] = quantity
+    return initial
+
+
+def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, compartments: tuple[str, ...]) -> Floats:
+    """Expected counts before scaling, as [row, place]. `N` in an expression is the declared density."""
+    declared = np.zeros((len(compartments) + 1, space.place_count))
+    declared[0] = _residents(patches, space)
+    counts = np.zeros_like(declared)
+    lowering = Lowering(Metapopulation.at_home(space), len(compartments), scale=1.0)
+
+    def where(place: int) -> str:
+        return space.describe(place, patches.names)
+
+    for compartment, quantity in initial.items():
+        with located(quantity.key):
+            values = evaluate(lowering.on_places(quantity.expression), space.place_count, declared, 0.0)
+            if (place := first_true(~(np.isfinite(values) & (values >= 0)))) is not None:
+                raise ScenarioError(f"{where(place)} starts with {values[place]:g}; give a finite count of 0 or more")
+        counts[compartment] = values * space.volume
+    if 0 not in initial:
+        others = counts.sum(axis=0)
+        if (place := first_true(others > declared[0] * (1 + _ROUNDING))) is not None:
+            raise ScenarioError(
+                f"{where(place)} starts with {others[place]:.10g} people in the given states, but has only "
+                f"{declared[0, place]:.10g}; lower them, raise the population, or give {compartments[0]} too",
+                "initial",
+            )
+        counts[0] = np.maximum(declared[0] - others, 0)
+    return counts
+
+
+def without_disease(start: Floats, patches: Patches, space: Space, disease: Disease) -> Floats:
+    """Like `at_home`, with everyone in the first uninfected state.
+
+    With several kinds of host, `population` cannot say how many there are of each. The start does.
+    """
+    counts, kinds = np.zeros_like(start), disease.populations()
+    totals = [start[kind].sum(axis=0) for kind in kinds]
+    if len(kinds) < 2:
+        kinds, totals = [list(range(len(disease.compartments)))], [_residents(patches, space)]
+    for kind, total in zip(kinds, totals, strict=True):
+        counts[min(set(kind) - set(disease.infected), default=0)] = total
+    return counts
+
+
+def without_seeds(start: Floats, disease: Disease) -> Floats:
+    """The start, with the infected in the first uninfected state of their kind of host, if they have one."""
+    counts = start.copy()
+    for kind in disease.populations():
+        seeded = sorted(set(kind) & set(disease.infected))
+        counts[min(set(kind) - set(seeded))] += start[seeded].sum(axis=0)
+    counts[list(disease.infected)] = 0
+    return counts
+
+
+def _residents(patches: Patches, space: Space) -> Floats:
+    """[place]: the declared populations, spread evenly."""
+    return patches.population[space.patch] * space.share_of_patch

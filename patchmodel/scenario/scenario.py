@@ -1,0 +1,184 @@
+"""A scenario: checked, immutable and picklable."""
+
+import json
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from patchmodel import limits
+from patchmodel.arrays import Floats
+from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.expressions.tree import Mix
+from patchmodel.files.sources import Reading
+from patchmodel.files.writing import scenario_html
+from patchmodel.mobility import Mobility
+from patchmodel.mobility.lattice import Lattice
+from patchmodel.process.metapopulation import Metapopulation, Space
+from patchmodel.process.process import Process, Traits
+from patchmodel.process.timeline import Timeline
+from patchmodel.scenario import documents, initial
+from patchmodel.scenario.disease import Disease
+from patchmodel.scenario.patches import Patches
+from patchmodel.scenario.screening import screen
+from patchmodel.scenario.stages import Wait, staged
+from patchmodel.scenario.traits import idle_notices, in_effect
+from patchmodel.values.lowering import Lowering
+from patchmodel.values.names import Quantity
+from patchmodel.values.sparsity import Sparsity, SparsityTrace
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """How a scenario was read: enough to record it, and to read it again with further settings."""
+
+    file: str | None
+    folder: Path  # absolute
+    keys: Mapping[str, Any]  # as read, with any settings
+    settings: tuple[tuple[str, Any], ...]  # as they were given, in order
+    set_columns: tuple[str, ...]  # of the patch table, which settings have replaced
+    scale: float  # as the keys give it
+    readings: Mapping[Hashable, Reading]
+    hashes: tuple[tuple[str, str], ...]  # each table and its SHA-256
+    notices: tuple[str, ...]  # what had to be assumed in reading
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Towns, travel and a disease. Get one from `fadeout.load`."""
+
+    name: str
+    title: str
+    times: Floats  # of output, from 0 to the end
+    unit: str
+    burn_in: float  # the time that fade-out statistics skip; it may lie past the end
+    scale: float
+    geography: Patches
+    disease: Disease
+    mobility: Mobility
+    lattice: Lattice | None
+    initial: tuple[tuple[int, Quantity], ...]
+    stages: tuple[Wait, ...]
+    traits: Traits  # as given; those of the process are the ones that have an effect
+    provenance: Provenance
+    is_isolated: bool = False
+    least_sparsity: Sparsity = field(default_factory=Sparsity)  # only among scenarios that differ in numbers alone
+    sparsity: Sparsity = field(init=False)
+    process: Process = field(init=False)
+
+    def __post_init__(self) -> None:
+        trace = SparsityTrace(self.least_sparsity | Sparsity(is_scaled=self.scale != 1))
+        with located(file=self.provenance.file), np.errstate(over="ignore"):  # what overflows is refused by its key
+            object.__setattr__(self, "process", self._build(trace))
+        object.__setattr__(self, "sparsity", trace.sparsity)
+        for array in (self.times, self.geography.population, self.process.start, self.process.declared):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.patches)} patches, {self.population.sum():,.0f} people>"
+
+    def _repr_html_(self) -> str:
+        count = len(self.patches)
+        size = f"{count:,} {'patch' if count == 1 else 'patches'}, {self.population.sum():,.0f} people"
+        return scenario_html(self.title, f"{size} at scale {self.scale:g}", self.provenance.keys)
+
+    @property
+    def patches(self) -> tuple[str, ...]:
+        return self.geography.names
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.disease.compartments
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return tuple(self.states[compartment] for compartment in self.disease.infected)
+
+    @property
+    def population(self) -> Floats:
+        """Of each patch as declared, times the scale."""
+        return self.geography.population * self.scale
+
+    @property
+    def major(self) -> float:
+        """The cases that make an outbreak major."""
+        # Rounded, so that 1,000 people give 100 and not a hair more or less.
+        return self.disease.major or max(round(float(self.process.start.sum()) ** (2 / 3), 6), 1.0)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        effective = self.process.traits
+        return (*self.provenance.notices, *idle_notices(self.traits, effective), *self.mobility.notices(effective))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario's keys, with all settings and the scale applied."""
+        return {**json.loads(documents.as_json(self.provenance.keys)), "scale": self.scale}
+
+    def scaled(self, factor: float) -> "Scenario":
+        """The same scenario with `factor` times as many people."""
+        return self if scale_factor(factor) == 1 else replace(self, scale=self.scale * float(factor))
+
+    def isolated(self) -> "Scenario":
+        """With no travel between patches, and no mixing."""
+        mixes = any(rate.expression.contains(Mix) for rate in self.rates())
+        if len(self.patches) == 1 or not (mixes or self.mobility.kind != Mobility.kind):
+            return self
+        return replace(self, mobility=Mobility(), is_isolated=True, least_sparsity=Sparsity())
+
+    def _build(self, trace: SparsityTrace) -> Process:
+        coordinates, compartment_count = self.geography.coordinates, len(self.states)
+        space = (
+            self.lattice.space(coordinates) if self.lattice else Space.without_lattice(len(self.patches), coordinates)
+        )
+        metapopulation = self.mobility.metapopulation(
+            Lowering(Metapopulation.at_home(space), compartment_count, self.scale, trace=trace)
+        )
+        lowering = Lowering(metapopulation, compartment_count, self.scale, self.is_isolated, trace)
+        flows = self.disease.flows(lowering)
+        moves = (*self.mobility.moves(lowering), *(self.lattice.moves(lowering) if self.lattice else ()))
+        rates = [*(flow.rate for flow in flows), *(move.rate for move in moves), *(metapopulation.time_shares or ())]
+        timeline = Timeline.of(rates, float(self.times[-1]))
+        self.mobility.check(metapopulation, timeline, self.patches)
+
+        start = initial.at_home(dict(self.initial), self.geography, space, self.states)
+        declared = initial.without_disease(start, self.geography, space, self.disease)
+
+        def counts(at_home: Floats) -> Floats:
+            with located("scale" if self.scale > 1 else "patches.population"):
+                limits.enforce(float(at_home.sum()) * self.scale, limits.PEOPLE, "people", "use fewer")
+            return np.pad(at_home * self.scale, ((0, 0), (0, metapopulation.subpopulation_count - space.place_count)))
+
+        process = Process(
+            patches=self.patches,
+            compartments=self.states,
+            infected=self.disease.infected,
+            metapopulation=metapopulation,
+            flows=flows,
+            moves=moves,
+            start=self.mobility.start(counts(start), lowering),
+            declared=self.mobility.settled(counts(declared), lowering),
+            background=self.mobility.settled(counts(initial.without_seeds(start, self.disease)), lowering),
+            timeline=timeline,
+            times=self.times,
+            file=self.provenance.file,
+            traits=in_effect(self.traits, self.disease, moves),
+        )
+        screen(process, {quantity.key: quantity for quantity in self.rates()}, self.scale)
+        return staged(process, self.stages)
+
+    def rates(self) -> list[Quantity]:
+        """Every rate that the user gave."""
+        return [
+            *(flow.rate for flow in self.disease.definitions),
+            *self.mobility.quantities(),
+            *(self.lattice.quantities() if self.lattice else ()),
+        ]
+
+
+def scale_factor(factor: object) -> float:
+    if isinstance(factor, bool) or not isinstance(factor, int | float | np.number) or not 0 < factor < math.inf:
+        raise ScenarioError(f"expected a finite number above 0, not {quoted(factor)}", "scale")
+    return float(factor)

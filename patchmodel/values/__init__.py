@@ -1,0 +1,1 @@
+"""Parameters: their value forms, their names, and their lowering from expressions to formulas."""

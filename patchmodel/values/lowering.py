@@ -1,0 +1,216 @@
+"""From the user's expressions, in patches and the file's units, to formulas on places, pairs and parties."""
+
+from collections.abc import Callable
+from functools import cache, reduce
+
+import numpy as np
+
+from patchmodel import limits
+from patchmodel.arrays import Floats, Ints, entries_of, row_starts
+from patchmodel.expressions import tree
+from patchmodel.expressions.tree import Expression, Rank
+from patchmodel.formulas.algebra import apply, can_be_nonzero, constant, sum_rows, take
+from patchmodel.formulas.nodes import Clock, Constant, Count, Formula, Steps
+from patchmodel.process.metapopulation import Metapopulation
+from patchmodel.process.process import AtRisk
+from patchmodel.values.sparsity import Sparsity, SparsityTrace, Supports, is_zero
+
+Lower = Callable[[Expression], Formula]
+
+
+class Lowering:
+    """Equal requests give the identical node, so that what rates share is worked out once."""
+
+    def __init__(
+        self,
+        metapopulation: Metapopulation,
+        compartment_count: int,
+        scale: float,
+        isolated: bool = False,
+        trace: SparsityTrace | None = None,
+    ) -> None:
+        """Patches that are `isolated` mix only with themselves under `@`."""
+        self._isolated = isolated
+        self._trace = trace or SparsityTrace(Sparsity(is_scaled=scale != 1))
+        self.metapopulation = metapopulation
+        self.space = metapopulation.space
+        self.compartment_count = compartment_count
+        self.scale = scale
+        self._supports = Supports()
+        self._by_place = np.argsort(metapopulation.presence_place, kind="stable")
+        self._place_starts = row_starts(metapopulation.presence_place, self.space.place_count)
+        self.count = cache(self._count)
+        self.in_presence = cache(self._in_presence)
+        self.present = cache(self._present)
+        self.on_places = cache(self._on_places)
+        self._in_patch = cache(self._head_count)
+
+    def convert(self, operation: str, formula: Formula, places: Ints | slice = slice(None)) -> Formula:
+        """Divide people, or multiply densities, by the people behind a density of 1 in each of the places."""
+        if not self._trace.is_scaled and self.space.position is None:  # dividing by 1 costs a fifth of an event
+            return formula
+        return apply(operation, formula, constant(self.scale * self.space.volume[places]))
+
+    def _count(self, row: int | None) -> Formula:
+        return Count(
+            tuple(range(self.compartment_count)) if row is None else (row,), self.metapopulation.subpopulation_count
+        )
+
+    def _in_presence(self, compartment: int | None) -> Formula:
+        """People of a state (or of any) in each party, weighted by their time there."""
+        time_shares = self.metapopulation.time_shares
+        if compartment is None and time_shares and len(set(time_shares)) > 1:
+            return _sum([self.in_presence(each) for each in range(self.compartment_count)])
+        people = take(self.count(compartment), self.metapopulation.presence_subpopulation)
+        return apply("multiply", people, time_shares[compartment or 0]) if time_shares else people
+
+    def _present(self, compartment: int | None) -> AtRisk:
+        total = sum_rows(take(self.in_presence(compartment), self._by_place), self._place_starts)
+        return AtRisk(total, self._place_starts, self.metapopulation.presence_subpopulation[self._by_place])
+
+    def _head_count(self, compartment: int | None) -> Formula:
+        starts = row_starts(self.space.patch, self.space.patch_count)
+        return self._per_patch(sum_rows(self.present(compartment).total, starts))
+
+    def _per_patch(self, people: Formula) -> Formula:
+        return take(apply("divide", people, constant(self.scale)), self.space.patch)
+
+    def _on_places(self, expression: Expression) -> Formula:
+        match expression:
+            case tree.Number(value):
+                return constant(value)
+            case tree.PerPatch(values):
+                return constant(values[self.space.patch])
+            case tree.Time():
+                return Clock()
+            case tree.Position():
+                return constant(self.space.position)
+            case tree.People(compartment):
+                return self.convert("divide", self.present(compartment).total)
+            case tree.Cases():
+                home = self.metapopulation.home_of
+                by_home = take(self.count(self.compartment_count), np.argsort(home, kind="stable"))
+                return self._per_patch(sum_rows(by_home, row_starts(home, self.space.patch_count)))
+            case tree.Mix():
+                return self._mix(expression, self.on_places)
+        return _combine(expression, self.on_places)
+
+    def on_patches(self) -> Lower:
+        """Like `on_places`, but states are the whole patch's head counts: what travel responds to."""
+
+        @cache
+        def lower(expression: Expression) -> Formula:
+            if self.space.position is None or not expression.contains(tree.People):
+                return self.on_places(expression)
+            match expression:
+                case tree.People(compartment):
+                    return self._in_patch(compartment)
+                case tree.Mix():
+                    return self._mix(expression, lower)
+            return _combine(expression, lower)
+
+        return lower
+
+    def _mix(self, mix: tree.Mix, on_places: Lower) -> Formula:
+        """On a lattice, a site mixes with the sites of the same number."""
+        origin, destination = map(self.space.places_of, self.patch_pairs(mix.weights, with_diagonal=True))
+        order = np.flatnonzero(origin == destination) if self._isolated else np.argsort(origin, kind="stable")
+        origin, destination = origin[order], destination[order]
+        weights = self.on_pairs(mix.weights, origin, destination, on_places)
+        term = apply("multiply", weights, take(on_places(mix.operand), destination))
+        return sum_rows(term, row_starts(origin, self.space.place_count))
+
+    def patch_pairs(self, expression: Expression, with_diagonal: bool = False) -> tuple[Ints, Ints]:
+        """The origins and destinations for which the expression is not always zero, sorted by both."""
+        count, sites = self.space.patch_count, self.space.sites
+        pairs = np.arange(0) if is_zero(expression) else self._supports.of(expression)
+        size = sites * (count**2 if pairs is None else len(pairs))
+        limits.enforce(size, limits.PAIRS, "pairs of places", "multiply the value by a sparse graph or table")
+        origin, destination = np.divmod(np.arange(count**2) if pairs is None else pairs, count)
+        formula = self.on_pairs(expression, self.space.places_of(origin), self.space.places_of(destination))
+        used = can_be_nonzero(formula, size).reshape(-1, sites).any(axis=1)
+        used &= with_diagonal | (origin != destination)
+        return np.divmod(self._trace.kept(origin[used] * count + destination[used], count), count)
+
+    def on_pairs(
+        self,
+        expression: Expression,
+        origin: Ints,
+        destination: Ints,
+        on_places: Lower | None = None,
+        destination_x: Floats | None = None,
+    ) -> Formula:
+        """The expression for each of the given pairs of places."""
+        at_place = on_places or self.on_places
+        from_patch, to_patch = origin // self.space.sites, destination // self.space.sites
+        pairs = from_patch * self.space.patch_count + to_patch
+
+        @cache
+        def lower(node: Expression) -> Formula:
+            if node.rank < Rank.PAIR:
+                return take(at_place(node), origin)
+            match node:
+                case tree.PerPair():
+                    return constant(node.at(pairs))
+                case tree.Distance():
+                    assert self.space.coordinates
+                    return constant(self.space.coordinates.distance(from_patch, to_patch))
+                case tree.Destination(tree.Position()) if destination_x is not None:
+                    return constant(destination_x)
+                case tree.Destination(operand):
+                    return take(at_place(operand), destination)
+                case tree.Call("divide", (_, divisor)) if (given := self._supports.of(divisor)) is not None:
+                    return apply("multiply", constant(np.isin(pairs, given)), _combine(node, lower))
+            return _combine(node, lower)
+
+        return lower(expression)
+
+    def on_presences(self, expression: Expression, source: int) -> Formula:
+        """A flow with a three-index `@`, for each party apart. Only its source state is the party's own."""
+        metapopulation = self.metapopulation
+        presence, entry = entries_of(self._place_starts, metapopulation.presence_place)
+        limits.enforce(len(presence), limits.PAIRS, "pairs of parties", "use a value per pair instead")
+        other = self._by_place[entry]
+        home = metapopulation.home_of[metapopulation.presence_subpopulation]
+        index = (home[presence], home[other], metapopulation.presence_place[presence] // self.space.sites)
+
+        @cache
+        def lower(node: Expression, in_operand: bool = False) -> Formula:
+            match node:
+                case tree.People(compartment) if compartment == source or (in_operand and compartment is not None):
+                    return self.convert("divide", self.in_presence(compartment), metapopulation.presence_place)
+                case tree.Mix(weights, operand) if weights.rank == Rank.TRIPLE:
+                    term = apply("multiply", on_triples(weights), take(lower(operand, True), other))
+                    return sum_rows(term, row_starts(presence, metapopulation.presence_count))
+                case tree.Call() | tree.Schedule():
+                    return _combine(node, lambda child: lower(child, in_operand))
+            return take(self.on_places(node), metapopulation.presence_place)
+
+        @cache
+        def on_triples(node: Expression) -> Formula:
+            if isinstance(node, tree.PerTriple):
+                return constant(node.values[index])
+            return _combine(node, on_triples) if node.rank == Rank.TRIPLE else take(lower(node), presence)
+
+        return lower(expression)
+
+
+def _sum(terms: list[Formula]) -> Formula:
+    while len(terms) > 2:
+        terms = [_sum(terms[first : first + 2]) for first in range(0, len(terms), 2)]
+    return reduce(lambda a, b: apply("add", a, b), terms)
+
+
+def _combine(expression: Expression, lower: Lower) -> Formula:
+    """An inner node that treats each item on its own."""
+    children = [lower(child) for child in expression.children]
+    if isinstance(expression, tree.Call):
+        return apply(expression.operation, *children)
+    assert isinstance(expression, tree.Schedule), expression
+    fixed = [child.value for child in children if isinstance(child, Constant)]
+    if len(fixed) == len(children):
+        return Steps(expression.times, np.array(np.broadcast_arrays(*fixed)))
+    is_step = np.eye(len(children))
+    return _sum(
+        [apply("multiply", Steps(expression.times, on), child) for on, child in zip(is_step, children, strict=True)]
+    )

@@ -1,0 +1,212 @@
+"""Name resolution: parameters, compartments and built-in names, and what a value may depend on."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from patchmodel.arrays import Floats
+from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.expressions.parser import NAME
+from patchmodel.expressions.tree import (
+    Cases,
+    Distance,
+    Expression,
+    Number,
+    People,
+    PerPatch,
+    PerTriple,
+    Position,
+    Rank,
+    Schedule,
+    Time,
+)
+from patchmodel.files.schema import key_path
+from patchmodel.files.sources import Sources
+from patchmodel.formulas.nodes import Constant
+from patchmodel.process.metapopulation import Metapopulation, Space
+from patchmodel.tables.table import tidy
+from patchmodel.values.forms import FORMS, ValueReader
+from patchmodel.values.lowering import Lowering
+
+_DEPENDENCIES: dict[type[Expression], str] = {
+    People: "a state or N",
+    Cases: "cases",
+    Time: "t",
+    Schedule: "steps in time",
+    Position: "x",
+    PerTriple: "a three-index value",
+    Distance: "distance",
+}
+COUNTS = (People, Cases, PerTriple)
+CHANGING = (*COUNTS, Time, Schedule)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """An expression, with what is needed to speak of it in a message."""
+
+    key: str
+    expression: Expression
+    uses: tuple["Quantity", ...] = ()  # the parameters that it names
+    text: str | None = None  # as the user wrote it, if it is a number or an expression
+
+    def require(self, most: Rank, *banned: type[Expression]) -> "Quantity":
+        """Refuse it if it has too many indices, or depends on what it must not."""
+        if self.expression.rank > most:
+            wanted = ("a single number", "one value per patch", "one value per pair")[most]
+            fix = ""
+            if self.expression.rank >= Rank.PAIR and most == Rank.PATCH:
+                fix = "; sum over the other patches with '@', as in beta @ I"
+            found = ("", "one per patch", "one per pair", "one with three indices")[self.expression.rank]
+            raise ScenarioError(f"expected {wanted}, but this has {found}{fix}", self.key)
+        for kind in banned:
+            if self.expression.contains(kind):
+                raise ScenarioError(f"this cannot depend on {_DEPENDENCIES[kind]}; take that out", self.key)
+        return self
+
+
+_LONGEST_CHAIN = 50
+_BUILT_IN = {
+    "t": "the time",
+    "pi": "3.14159…",
+    "index": "the patch's number",
+    "population": "the population given under [patches]",
+    "N": "all who are present",
+    "cases": "the cases so far",
+    "to": "the destination, as in to.N",
+}
+
+
+class Names:
+    """Parameters are read when first named, which frees their order and shows up cycles."""
+
+    def __init__(self, patches: Sequence[str], compartments: Sequence[str], sources: Sources) -> None:
+        self.patches = patches
+        self.compartments = compartments
+        index = {name: position for position, name in enumerate(patches)}
+        self._reader = ValueReader(index, sources, self._lookup, self._fixed_number)
+        self._meanings: dict[str, Expression] = {
+            "t": Time(),
+            "pi": Number(math.pi),
+            "index": PerPatch(np.arange(1.0, len(patches) + 1)),
+            "N": People(None),
+            "cases": Cases(),
+            **{compartment: People(position) for position, compartment in enumerate(compartments)},
+        }
+        self._definitions: dict[str, tuple[str, Any]] = {}
+        self._quantities: dict[str, Quantity] = {}
+        self._resolving: list[str] = []
+        self._uses: list[list[Quantity]] = []
+        self.columns: dict[str, str] = {}  # a table's columns by their folded names: headers come in any case
+        self.excuses = {
+            "distance": "'distance' needs coordinates; give x and y, or lon and lat, under [patches]",
+            "x": "'x' needs a [lattice], or coordinates under [patches]",
+        }
+        self._fixed = Lowering(
+            Metapopulation.at_home(Space.without_lattice(len(patches))), len(compartments), scale=1.0
+        )
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._meanings or name in self._definitions
+
+    def bind(self, name: str, meaning: Expression) -> None:
+        self._meanings[name] = meaning
+
+    def define(self, name: str, key: str, raw: Any) -> None:
+        self._definitions[name] = (key, raw)
+
+    def define_parameters(self, parameters: Mapping[str, Any]) -> None:
+        for name, raw in parameters.items():
+            key = key_path("parameters", name)
+            with located(key):
+                check_name(tidy(name))
+                if tidy(name) in self._meanings:
+                    taken_by = "a state" if tidy(name) in self.compartments else "a built-in value"
+                    raise ScenarioError(f"{quoted(name)} is already {taken_by}; choose another name")
+            self.define(tidy(name), key, raw)
+
+    def named(self, name: str) -> Quantity:
+        if name not in self._quantities:
+            key, raw = self._definitions[name]
+            if name in self._resolving:
+                cycle = " → ".join([*self._resolving[self._resolving.index(name) :], name])
+                raise ScenarioError(f"it depends on itself ({cycle}); give one of these a number", key)
+            if len(self._resolving) > _LONGEST_CHAIN:
+                raise ScenarioError(f"more than {_LONGEST_CHAIN} parameters build on each other; join some", key)
+            self._resolving.append(name)
+            self._quantities[name] = self.read(raw, key)
+            self._resolving.pop()
+        return self._quantities[name]
+
+    def read(self, raw: Any, key: str) -> Quantity:
+        self._uses.append([])
+        with located(key):
+            expression = self._reader.read(raw, key)
+        return Quantity(key, expression, tuple(self._uses.pop()), None if isinstance(raw, list | dict) else str(raw))
+
+    def by_compartment(self, raw: Any, key: str) -> dict[int, Quantity]:
+        """A value for all states, or a table of values for some."""
+        if not isinstance(raw, dict) or not any(tidy(name) in self.compartments for name in raw):
+            if isinstance(raw, dict) and not raw.keys() & FORMS:
+                for name in raw:
+                    if tidy(name) not in self.patches:
+                        hint = suggestion(name, [*self.compartments, *self.patches, "graph", "table"])
+                        raise ScenarioError(f"{quoted(name)} is neither a state nor a patch; {hint}", key)
+            return dict.fromkeys(range(len(self.compartments)), self.read(raw, key))
+        given = {self.compartment(name, key): self.read(value, key_path(key, name)) for name, value in raw.items()}
+        return dict(sorted(given.items()))  # in the order of a value for all, so that runs of the two stay paired
+
+    def compartment(self, name: str, key: str) -> int:
+        if tidy(name) not in self.compartments:
+            raise ScenarioError(f"{quoted(name)} is no state; {suggestion(name, self.compartments)}", key)
+        return self.compartments.index(tidy(name))
+
+    def per_patch(self, quantity: Quantity) -> Floats:
+        """The values of a quantity that is fixed for each patch."""
+        quantity.require(Rank.PATCH, *CHANGING, Position, Distance)
+        with located(quantity.key):
+            formula = self._fixed.on_places(quantity.expression)
+        assert isinstance(formula, Constant)
+        return np.broadcast_to(formula.value, len(self.patches)).astype(float)
+
+    def number(self, raw: Any, key: str) -> float:
+        quantity = self.read(raw, key)
+        with located(key):
+            return self._fixed_number(quantity.expression)
+
+    def positive_number(self, raw: Any, key: str) -> float:
+        number = self.number(raw, key)
+        if number <= 0:
+            raise ScenarioError(f"expected a number above 0, not {number:g}", key)
+        return number
+
+    def _fixed_number(self, expression: Expression) -> float:
+        number = float(self.per_patch(Quantity("", expression).require(Rank.NUMBER))[0])
+        if not math.isfinite(number):
+            raise ScenarioError(f"expected a finite number, not {number}")
+        return number
+
+    def _lookup(self, name: str) -> Expression:
+        if name not in self:
+            name = self.columns.get(name.casefold(), name)
+        if name in self._meanings:
+            return self._meanings[name]
+        if name in self._definitions:
+            quantity = self.named(name)
+            self._uses[-1].append(quantity)
+            return quantity.expression
+        known = [*self._definitions, *self._meanings]
+        hint = suggestion(name, known)
+        if not hint.startswith("did"):
+            hint = f"add it under [parameters], or {hint}"
+        raise ScenarioError(self.excuses.get(name, f"{quoted(name)} is unknown; {hint}"))
+
+
+def check_name(name: str) -> None:
+    if not NAME.fullmatch(name):
+        raise ScenarioError(f"{quoted(name)} cannot stand in an expression; use letters, digits and '_' only")
+    if name in _BUILT_IN:
+        raise ScenarioError(f"{quoted(name)} already means {_BUILT_IN[name]}; choose another name")

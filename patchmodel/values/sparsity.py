@@ -1,0 +1,89 @@
+"""The pairs of patches on which a value can be nonzero."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from patchmodel.arrays import Ints
+from patchmodel.expressions.tree import Call, Expression, Number, PerPair, Rank, Schedule
+from patchmodel.formulas.operations import OPERATIONS
+
+
+class Supports:
+    """A support holds origin · patches + destination in rising order, or is None for all pairs."""
+
+    def __init__(self) -> None:
+        self._known: dict[Expression, Ints | None] = {}
+
+    def of(self, expression: Expression) -> Ints | None:
+        if expression.rank != Rank.PAIR:
+            return None
+        if expression not in self._known:
+            self._known[expression] = self._find(expression)
+        return self._known[expression]
+
+    def _find(self, expression: Expression) -> Ints | None:
+        match expression:
+            case PerPair(pairs):
+                return pairs
+            case Call("multiply" | "divide", arguments):
+                sparse = [pairs for pairs in map(self.of, arguments) if pairs is not None]
+                return reduce(np.intersect1d, sparse) if sparse else None
+            case Call(operation, arguments) if _keeps_zero(operation, arguments):
+                return self._union([argument for argument in arguments if not isinstance(argument, Number)])
+            case Schedule(_, values):
+                return self._union([value for value in values if not is_zero(value)])
+        return None
+
+    def _union(self, expressions: Sequence[Expression]) -> Ints | None:
+        supports = [pairs for pairs in map(self.of, expressions) if pairs is not None]
+        return reduce(np.union1d, supports) if len(supports) == len(expressions) else None
+
+
+def is_zero(expression: Expression) -> bool:
+    return isinstance(expression, Number) and expression.value == 0
+
+
+def _keeps_zero(operation: str, arguments: Sequence[Expression]) -> bool:
+    values = [argument.value if isinstance(argument, Number) else 0.0 for argument in arguments]
+    with np.errstate(all="ignore"):
+        return bool(OPERATIONS[operation](*values) == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Sparsity:
+    """Rates are kept as simple as their values allow: at scale 1 nothing is divided, and a pair of 0 is left out.
+
+    Scenarios that are built to the union of their outlines keep the same form, and share their compiled code.
+    """
+
+    is_scaled: bool = False
+    # By the number of patches, and the turn in which the build asks: origin · patches + destination, rising.
+    pairs: Mapping[tuple[int, int], Ints] = field(default_factory=dict)
+
+    def __or__(self, other: "Sparsity") -> "Sparsity":
+        pairs = {
+            request: reduce(np.union1d, [each[request] for each in (self.pairs, other.pairs) if request in each])
+            for request in {*self.pairs, *other.pairs}
+        }
+        return Sparsity(self.is_scaled or other.is_scaled, pairs)
+
+
+class SparsityTrace:
+    """Follows one build, which it holds to at least the given outline, and notes the outline that results."""
+
+    def __init__(self, least: Sparsity) -> None:
+        self.is_scaled = least.is_scaled
+        self._least = least.pairs
+        self._pairs: dict[tuple[int, int], Ints] = {}
+
+    @property
+    def sparsity(self) -> Sparsity:
+        return Sparsity(self.is_scaled, self._pairs)
+
+    def kept(self, needed: Ints, patch_count: int) -> Ints:
+        request = patch_count, len(self._pairs)
+        self._pairs[request] = np.union1d(needed, self._least[request]) if request in self._least else needed
+        return self._pairs[request]
