@@ -8,8 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
-from patchmodel.arrays import Bools, Floats, Ints
-from patchmodel.formulas.operations import Values, multiply
+from patchmodel.arrays import Bools, Floats, Ints, Values, multiply
 
 Matrix: TypeAlias = sparse.csr_array
 LinearMap: TypeAlias = Callable[[Floats], Floats]

@@ -1,7 +1,8 @@
-"""Array types, index arithmetic on ragged rows, and searches."""
+"""Array types, arithmetic with an absorbing zero, index arithmetic on ragged rows, and searches."""
 
+import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,14 +10,29 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+Values: TypeAlias = Any  # a float, or an array of them
+
+_BISECTIONS = 52  # one for each bit of a float
 
 
-def first_true(marks: Bools) -> int | None:
-    return int(np.argmax(marks)) if np.any(marks) else None
+def multiply(a: Values, b: Values) -> Values:
+    """a · b, which is 0 where a factor is 0, even if the other is infinite or nan."""
+    product = np.multiply(a, b)
+    return np.where((a == 0) | (b == 0), 0.0, product) if _has_nan(product) else product
+
+
+def divide(a: Values, b: Values) -> Values:
+    """a / b, which is 0 where a is 0. So `S * I / N` vanishes in an empty place, in any order of its factors."""
+    quotient = np.divide(a, b)
+    return np.where(a == 0, 0.0, quotient) if _has_nan(quotient) else quotient
+
+
+def _has_nan(values: Values) -> bool:
+    return math.isnan(values.dot(values) if values.ndim == 1 and len(values) < 1000 else np.max(values, initial=0))
 
 
 def row_starts(rows: Ints, row_count: int) -> Ints:
-    """Where each row begins, and the last one ends, among entries that are sorted by row."""
+    """The index pointer of a CSR matrix whose entries lie in these rows."""
     return np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=row_count))]).astype(np.int64)
 
 
@@ -33,12 +49,13 @@ def entries_of(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
     return position, starts[rows][position] + within
 
 
-_HALVINGS = 52  # one for each bit of a float
+def first_true(mask: Bools) -> int | None:
+    return int(np.argmax(mask)) if np.any(mask) else None
 
 
 def earliest(has_happened: Callable[[float], object], early: float, late: float) -> float:
-    """Given that it has by `late`, and has not by `early`."""
-    for _ in range(_HALVINGS):
+    """The time at which a condition turns true, by bisection. It must be false at `early` and true at `late`."""
+    for _ in range(_BISECTIONS):
         middle = (early + late) / 2
         early, late = (early, middle) if has_happened(middle) else (middle, late)
     return late

@@ -11,9 +11,8 @@ from meanfield.ode.derivatives import Differentiator
 from meanfield.ode.regularisation import NodeValues
 from meanfield.ode.system import MeanField
 from meanfield.ode.terms import Term
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Floats, Ints, Values
 from patchmodel.formulas.nodes import Formula
-from patchmodel.formulas.operations import Values
 
 _A_TRACE = 1e-8  # people
 _A_LARGER_TRACE = 1e-4

@@ -1,41 +1,16 @@
 """Exact sparse Jacobians of formulas, by automatic differentiation."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from meanfield.matrices import Matrix, scaled_columns, selection
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Floats, Ints, Values, multiply
 from patchmodel.formulas.nodes import Apply, Constant, Count, Formula, Sum, Take, in_order
-from patchmodel.formulas.operations import Values, divide, multiply
+from patchmodel.formulas.operations import OPERATIONS, Smoothness
 
-
-def _quotient(a: Values, b: Values) -> tuple[Values, Values]:
-    undefined = (a == 0) & (b == 0)  # as in an empty place, where the value is 0 by convention
-    return np.where(undefined, 0.0, np.divide(1, b)), -divide(divide(a, b), b)
-
-
-# The partial derivatives of each operation by its arguments. Comparisons are flat, and so are absent.
-_PARTIALS: dict[str, Callable[..., tuple[Values, ...]]] = {
-    "add": lambda a, b: (1.0, 1.0),
-    "subtract": lambda a, b: (1.0, -1.0),
-    "multiply": lambda a, b: (b, a),
-    "divide": _quotient,
-    "remainder": lambda a, b: (1.0, -np.floor(np.divide(a, b))),
-    "power": lambda a, b: (multiply(b, np.power(a, b - 1)), multiply(np.power(a, b), np.log(a))),
-    "negative": lambda a: (-1.0,),
-    "exp": lambda a: (np.exp(a),),
-    "log": lambda a: (np.divide(1, a),),
-    "sqrt": lambda a: (0.5 / np.sqrt(a),),
-    "sin": lambda a: (np.cos(a),),
-    "cos": lambda a: (-np.sin(a),),
-    "abs": lambda a: (np.sign(a),),
-    "min": lambda a, b: ((a <= b) * 1.0, (a > b) * 1.0),
-    "max": lambda a, b: ((a >= b) * 1.0, (a < b) * 1.0),
-}
-_CORNERS = ("abs", "min", "max")
-# For so few columns, sparse algebra is mostly overhead. There may be more where the groups are few, as with stages.
+# For so few columns, sparse algebra is mostly overhead. With few subpopulations there may be more, as with stages.
 _DENSE_UP_TO = 100
 _DENSE_IN_ONE_SUBPOPULATION = 400
 
@@ -53,7 +28,7 @@ def is_linear(node: Formula) -> bool:
 class Differentiator:
     """Derivatives by some rows of the counts, at the point where the nodes have the given values.
 
-    They are pulled back from the outputs, but each gathered operand is differentiated on its own and joined
+    It works in reverse mode, but each gathered operand is differentiated on its own and joined
     afterwards. Otherwise every pair of a network would carry a copy of its place's whole row.
     """
 
@@ -64,7 +39,7 @@ class Differentiator:
         subpopulations: int,
         nearby: Mapping[Formula, Values] | None = None,
     ) -> None:
-        """At a corner such as min(I, 0), the side is that of the values `nearby`."""
+        """At a kink such as min(I, 0), the derivative is one-sided, towards the values `nearby`."""
         self._values = values
         self._nearby = nearby or values
         self._first_column = {row: position * subpopulations for position, row in enumerate(rows)}
@@ -110,7 +85,7 @@ class Differentiator:
         return self._sparse[formula]
 
     def _forward(self, node: Formula) -> Floats:
-        """[item, column]: a node's derivative, pushed forward from the counts."""
+        """[item, column]: a node's derivative, in forward mode."""
         if node not in self._dense:
             derivative = np.zeros((node.size or 0, self._width))
             match node:
@@ -129,7 +104,7 @@ class Differentiator:
         return self._dense[node]
 
     def _columns(self, count: Count) -> Ints:
-        """[group, row]: those that it adds up."""
+        """[subpopulation, row]: those that it adds up."""
         firsts = [self._first_column[row] for row in count.rows if row in self._first_column]
         return np.arange(count.subpopulations)[:, None] + np.array(firsts, np.int64)
 
@@ -140,11 +115,12 @@ class Differentiator:
 
     def _partials(self, node: Apply) -> list[tuple[Formula, Values]]:
         """By each argument that depends on the counts."""
-        if node.operation not in _PARTIALS:
+        operation = OPERATIONS[node.operation]
+        if operation.smoothness is Smoothness.STEPS:
             return []
-        values = self._nearby if node.operation in _CORNERS else self._values
+        values = self._nearby if operation.smoothness is Smoothness.KINKS else self._values
         with np.errstate(all="ignore"):
-            partials = _PARTIALS[node.operation](*(np.asarray(values[each]) for each in node.arguments))
+            partials = operation.partials(*(np.asarray(values[each]) for each in node.arguments))
         return [(each, partial) for each, partial in zip(node.arguments, partials, strict=True) if each.state_dependent]
 
 

@@ -12,18 +12,19 @@ from meanfield.matrices import LinearMap, Matrix, product_with
 from meanfield.ode.derivatives import Differentiator, is_linear
 from meanfield.ode.regularisation import NodeValues
 from meanfield.ode.terms import Term
-from patchmodel.arrays import Floats
+from patchmodel.arrays import Floats, Values
 from patchmodel.formulas.evaluation import Evaluation
 from patchmodel.formulas.nodes import Apply, Clock, Count, Formula, Sum, Take
-from patchmodel.formulas.operations import OPERATIONS, Values
+from patchmodel.formulas.operations import OPERATIONS
 from patchmodel.process.process import Flow
 
-_PLAIN_OPERATIONS = OPERATIONS | {"multiply": np.multiply, "divide": np.divide}
+_UFUNCS = {name: each.numpy for name, each in OPERATIONS.items()} | {"multiply": np.multiply, "divide": np.divide}
 _COUNTS, _TIME = range(2)  # the first slots
+_MANY_TERMS = 20
 
 
 class Tape:
-    """Zero is not strong here, which saves most of the time. A result that holds no nan is right all the same."""
+    """Formulas as a list of NumPy calls. For speed, zero is not absorbing: a result is right unless it holds nan."""
 
     def __init__(self, roots: Sequence[Formula], held: float, given: Mapping[Formula, Values]) -> None:
         self._fixed = Evaluation(np.empty(0), held, given=given)
@@ -56,7 +57,7 @@ class Tape:
     def _call(self, node: Formula) -> tuple[Callable[..., Values], int, *tuple[int, ...]]:
         match node:
             case Apply(operation, (first, *rest)):
-                return _PLAIN_OPERATIONS[operation], self._record(first), *map(self._record, rest)
+                return _UFUNCS[operation], self._record(first), *map(self._record, rest)
             case Count((row,)):
                 return itemgetter(row), _COUNTS
             case Count(rows):
@@ -71,16 +72,13 @@ class Tape:
         raise TypeError(node)
 
 
-_MANY_TERMS = 20
-
-
 class Fluxes:
     def __init__(self, terms: Sequence[Term], shape: tuple[int, ...]) -> None:
         self._shape = shape
         starts = [0, *accumulate(term.size for term in terms)]
         self._size = starts[-1]
         self._items = {term: slice(*ends) for term, ends in zip(terms, pairwise(starts), strict=True)}
-        # Stages give hundreds of small linear flows, which one product works out far quicker than a call for each.
+        # Stages give hundreds of small linear flows, which one product evaluates far faster than a call for each.
         linear = {term for term in terms if isinstance(term.owner, Flow) and is_linear(term.flux)}
         self._in_product = linear if len(linear) > _MANY_TERMS else set()
 
@@ -91,7 +89,7 @@ class Fluxes:
         return fluxes
 
     def function(self, held: float, given: NodeValues) -> Callable[[Floats, float], Floats]:
-        """The same by state and time, made quick for as long as the steps and cut-offs hold."""
+        """The fluxes as a fast function of state and time, valid while no step or cut-off changes."""
         taped = {term: items for term, items in self._items.items() if term not in self._in_product}
         tape = Tape([term.flux for term in taped], held, given)
 

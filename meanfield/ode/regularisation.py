@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from patchmodel.arrays import Bools
+from patchmodel.arrays import Bools, Values
 from patchmodel.formulas.algebra import apply, constant
 from patchmodel.formulas.nodes import Apply, Constant, Formula
-from patchmodel.formulas.operations import COMPARISONS, Values
+from patchmodel.formulas.operations import COMPARISONS
 
 _RAMP_WIDTH = 1e-6  # relative to the threshold
 

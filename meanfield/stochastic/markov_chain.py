@@ -13,11 +13,10 @@ from meanfield.matrices import Matrix, reachable
 from meanfield.ode.system import MeanField
 from meanfield.ode.terms import Term
 from meanfield.stochastic.jumps import Jumps
-from patchmodel.arrays import Bools, Floats, Ints
+from patchmodel.arrays import Bools, Floats, Ints, Values
 from patchmodel.formulas.algebra import can_be_nonzero
 from patchmodel.formulas.evaluation import Evaluation
 from patchmodel.formulas.nodes import Formula, Sum, Take, rows_read
-from patchmodel.formulas.operations import Values
 from patchmodel.process.rounding import Rounding
 
 

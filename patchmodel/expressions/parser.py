@@ -1,4 +1,4 @@
-"""Text to tree. Only what this grammar knows gets through, and Python's keywords are ordinary names."""
+"""A recursive-descent parser of expressions. Nothing is evaluated as Python, whose keywords are ordinary names here."""
 
 import math
 import re
@@ -10,6 +10,7 @@ from typing import NamedTuple, NoReturn
 from patchmodel import limits
 from patchmodel.errors import ScenarioError, quoted, suggestion
 from patchmodel.expressions.tree import Expression, Number, call, destination, mix
+from patchmodel.formulas.operations import OPERATIONS
 
 NAME = re.compile(r"[^\W\d]\w*")
 
@@ -22,18 +23,11 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
-_COMPARISONS = {
-    "<": "less",
-    "<=": "less_equal",
-    ">": "greater",
-    ">=": "greater_equal",
-    "==": "equal",
-    "!=": "not_equal",
-}
-_SUMS = {"+": "add", "-": "subtract"}
-_PRODUCTS = {"*": "multiply", "/": "divide", "%": "remainder"}
-_OF_ONE = ("exp", "log", "sqrt", "sin", "cos", "abs")
-_OF_MANY = ("min", "max")
+_BY_SYNTAX = {operation.syntax: operation.name for operation in OPERATIONS.values()}
+_FUNCTIONS = {each.syntax.partition("(")[0]: each for each in OPERATIONS.values() if "(" in each.syntax}
+_COMPARISONS, _SUMS, _PRODUCTS = (
+    {symbol: _BY_SYNTAX[f"a {symbol} b"] for symbol in level.split()} for level in ("< <= > >= == !=", "+ -", "* / %")
+)
 _HINTS = {
     "=": "to compare, write '=='",
     ",": "write numbers with a decimal point and without commas",
@@ -62,7 +56,7 @@ def parse(text: str, lookup: Callable[[str], Expression]) -> Expression:
 
 
 class _Parser:
-    """Recursive descent, one method per level of precedence, loosest first."""
+    """One method per level of precedence, loosest first."""
 
     def __init__(self, text: str, lookup: Callable[[str], Expression]) -> None:
         self.text = text
@@ -140,10 +134,10 @@ class _Parser:
         return inner
 
     def function(self, name: str) -> Expression:
-        if name not in _OF_ONE + _OF_MANY:
+        if name not in _FUNCTIONS:
             raise ScenarioError(
                 f"{quoted(name)} is not a function (for a product, put '*' before the bracket); "
-                + suggestion({"ln": "log"}.get(name, name), _OF_ONE + _OF_MANY)
+                + suggestion({"ln": "log"}.get(name, name), _FUNCTIONS)
             )
         self.take()
         arguments = [self.comparison()]
@@ -151,13 +145,16 @@ class _Parser:
             self.take()
             arguments.append(self.comparison())
         self.expect(")", "')'")
-        if name in _OF_MANY:
+        function = _FUNCTIONS[name]
+        if "..." in function.syntax:
             if len(arguments) < 2:
                 raise ScenarioError(f"{name} takes two or more arguments, as in {name}(a, b)")
-            return reduce(lambda a, b: call(name, a, b), arguments)
-        if len(arguments) != 1:
-            raise ScenarioError(f"{name} takes one argument, not {len(arguments)}")
-        return call(name, *arguments)
+            return reduce(lambda a, b: call(function.name, a, b), arguments)
+        if len(arguments) != function.arity:
+            raise ScenarioError(
+                f"{name} takes {('one argument', 'two arguments')[function.arity - 1]}, not {len(arguments)}"
+            )
+        return call(function.name, *arguments)
 
     def take(self) -> _Token:
         taken, self.next = self.next, next(self.tokens)

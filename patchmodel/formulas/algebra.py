@@ -1,4 +1,4 @@
-"""Constructors of formulas, which work out at once what depends on neither counts nor time.
+"""Constructors of formulas, with constant folding.
 
 They never reorder arithmetic. Two scenarios that differ by a factor of 1 thus have the same rates to the
 last bit, and their runs stay paired.
@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from patchmodel.arrays import Bools, Ints, entry_rows
+from patchmodel.arrays import Bools, Ints, Values, entry_rows
 from patchmodel.formulas.nodes import Apply, Constant, Formula, Steps, Sum, Switch, Take, in_order
-from patchmodel.formulas.operations import COMPARISONS, OPERATIONS, Values
+from patchmodel.formulas.operations import COMPARISONS, OPERATIONS
 
 
 def constant(value: Values) -> Constant:
@@ -22,13 +22,13 @@ def apply(operation: str, *arguments: Formula) -> Formula:
     values = [argument.value for argument in arguments if isinstance(argument, Constant)]
     if len(values) == len(arguments):
         with np.errstate(all="ignore"):
-            return constant(OPERATIONS[operation](*values))
+            return constant(OPERATIONS[operation].numpy(*values))
     result = Apply(operation, arguments)
     return Switch(result) if operation in COMPARISONS and result.plain and result.smooth else result
 
 
 def take(operand: Formula, index: Ints) -> Formula:
-    """Gather items. The index is pushed down through plain nodes, so that they stay plain."""
+    """Gather items. The index is pushed down through elementwise (`plain`) nodes, so that they stay so."""
     if operand.size is None or np.array_equal(index, np.arange(operand.size)):
         return operand
 
@@ -83,23 +83,23 @@ def can_be_nonzero(formula: Formula, size: int) -> Bools:
 
 
 def divided_by(formula: Formula, factor: Formula) -> Formula | None:
-    """The formula with `factor` struck out, if it is a factor of every term as written."""
+    """The formula with `factor` cancelled, if every term as written has it; else None."""
 
     @cache
-    def strike(node: Formula) -> Formula | None:
+    def cancel(node: Formula) -> Formula | None:
         if node is factor:
             return constant(1)
         match node:
-            case Apply("multiply" | "divide" as operation, (a, b)) if rest := strike(a):
+            case Apply("multiply" | "divide" as operation, (a, b)) if rest := cancel(a):
                 return apply(operation, rest, b)
-            case Apply("multiply", (a, b)) if rest := strike(b):
+            case Apply("multiply", (a, b)) if rest := cancel(b):
                 return apply("multiply", a, rest)
             case Apply("add" | "subtract" as operation, (a, b)):
-                left, right = (term if _is_zero(term) else strike(term) for term in (a, b))
+                left, right = (term if _is_zero(term) else cancel(term) for term in (a, b))
                 return apply(operation, left, right) if left and right else None
         return None
 
-    return strike(formula)
+    return cancel(formula)
 
 
 def _is_zero(formula: Formula) -> bool:
@@ -111,7 +111,7 @@ def rewritten(
 ) -> dict[Formula, Formula]:
     """What becomes of each node when `rule` is applied to all that are not plain, children first.
 
-    With `only_counted`, all that do not depend on counts stay the very same nodes.
+    With `only_state_dependent`, nodes that do not depend on the counts keep their identity.
     """
     new: dict[Formula, Formula] = {}
     for node in in_order(roots):

@@ -1,28 +1,18 @@
-"""Formulas worked out with NumPy, for all items at once."""
+"""Values and interval bounds of formulas in NumPy, for all items at once."""
 
 from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
 
-from patchmodel.arrays import Floats, Ints
-from patchmodel.formulas.intervals import BOUNDS, Interval
-from patchmodel.formulas.nodes import (
-    Apply,
-    Clock,
-    Constant,
-    Count,
-    Formula,
-    Steps,
-    Sum,
-    Switch,
-    Take,
-)
-from patchmodel.formulas.operations import OPERATIONS, Values
+from patchmodel.arrays import Floats, Ints, Values, multiply
+from patchmodel.formulas.intervals import Interval
+from patchmodel.formulas.nodes import Apply, Clock, Constant, Count, Formula, Steps, Sum, Switch, Take
+from patchmodel.formulas.operations import OPERATIONS
 
 
 class Evaluation(dict[Formula, Values]):
-    """The values of formulas at some counts and time, each worked out once, when first looked up."""
+    """The values of formulas at some counts and time, evaluated lazily and memoised."""
 
     def __init__(
         self,
@@ -31,7 +21,7 @@ class Evaluation(dict[Formula, Values]):
         held: float | None = None,
         given: Mapping[Formula, Values] | None = None,
     ) -> None:
-        """The nodes in `given` are taken as they are."""
+        """`held` is the epoch's reference time. `given` overrides the values of some nodes."""
         super().__init__(given or {})
         self.counts = counts
         self.time = time
@@ -50,7 +40,7 @@ class Evaluation(dict[Formula, Values]):
     def _work_out(self, node: Formula) -> Values:
         match node:
             case Apply():
-                return OPERATIONS[node.operation](*map(self._find, node.arguments))
+                return OPERATIONS[node.operation].numpy(*map(self._find, node.arguments))
             case Constant():
                 return node.value
             case Take():
@@ -59,7 +49,7 @@ class Evaluation(dict[Formula, Values]):
                 rows = node.rows
                 return self.counts[rows[0]] if len(rows) == 1 else self.counts[list(rows)].sum(axis=0)
             case Sum() if node.term.size is None:
-                return OPERATIONS["multiply"](self._find(node.term), np.diff(node.starts))
+                return multiply(self._find(node.term), np.diff(node.starts))
             case Sum():
                 matrix, operand = node.as_product
                 return matrix @ self._find(operand)
@@ -89,7 +79,7 @@ def bound(formula: Formula, time: Interval, held: Values, items: Ints | slice) -
     def within(node: Formula) -> Interval:
         match node:
             case Apply(operation, arguments):
-                return BOUNDS[operation](*map(within, arguments))
+                return OPERATIONS[operation].bounds(*map(within, arguments))
             case Clock():
                 return time
             case Switch(comparison):

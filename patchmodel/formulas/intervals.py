@@ -1,7 +1,7 @@
-"""Interval arithmetic: for each operation, bounds on its result from bounds on its arguments.
+"""Interval arithmetic: bounds on an operation's result from bounds on its arguments.
 
-These bounds let the engines sample rates that vary in time exactly, by thinning. The functions have no
-branches, so the same text serves arrays here and single numbers in compiled code.
+With them the engines sample time-dependent rates exactly, by thinning. The functions have no branches, so each
+serves NumPy arrays here and scalars in compiled code.
 """
 
 from collections.abc import Callable
@@ -9,8 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from patchmodel.formulas import operations
-from patchmodel.formulas.operations import Values
+from patchmodel.arrays import Values, divide, multiply
 
 Interval: TypeAlias = tuple[Values, Values]
 
@@ -31,22 +30,12 @@ def subtract(a: Interval, b: Interval) -> Interval:
     return a[0] - b[1], a[1] - b[0]
 
 
-def multiply(a: Interval, b: Interval) -> Interval:
-    return hull(
-        operations.multiply(a[0], b[0]),
-        operations.multiply(a[0], b[1]),
-        operations.multiply(a[1], b[0]),
-        operations.multiply(a[1], b[1]),
-    )
+def product(a: Interval, b: Interval) -> Interval:
+    return hull(multiply(a[0], b[0]), multiply(a[0], b[1]), multiply(a[1], b[0]), multiply(a[1], b[1]))
 
 
-def divide(a: Interval, b: Interval) -> Interval:
-    low, high = hull(
-        operations.divide(a[0], b[0]),
-        operations.divide(a[0], b[1]),
-        operations.divide(a[1], b[0]),
-        operations.divide(a[1], b[1]),
-    )
+def quotient(a: Interval, b: Interval) -> Interval:
+    low, high = hull(divide(a[0], b[0]), divide(a[0], b[1]), divide(a[1], b[0]), divide(a[1], b[1]))
     pole = (b[0] < 0) & (b[1] >= 0) & ((a[0] != 0) | (a[1] != 0))
     return either(pole, -np.inf, low), either(pole, np.inf, high)
 
@@ -58,8 +47,8 @@ def remainder(a: Interval, b: Interval) -> Interval:
 
 
 def power(a: Interval, b: Interval) -> Interval:
-    whole = (b[0] == b[1]) & (np.floor(b[0]) == b[0])
-    base = either(whole, a[0], np.maximum(a[0], 0.0))  # other powers of a negative number do not exist
+    integer = (b[0] == b[1]) & (np.floor(b[0]) == b[0])
+    base = either(integer, a[0], np.maximum(a[0], 0.0))  # other powers of a negative number do not exist
     low, high = hull(np.power(base, b[0]), np.power(base, b[1]), np.power(a[1], b[0]), np.power(a[1], b[1]))
     crosses_zero = (base < 0) & (a[1] >= 0)
     pole = crosses_zero & (b[0] < 0)
@@ -67,40 +56,21 @@ def power(a: Interval, b: Interval) -> Interval:
     return either(pole & (low < 0), -np.inf, either(pole, 0.0, low)), either(pole, np.inf, high)
 
 
-def negative(a: Interval) -> Interval:
-    return -a[1], -a[0]
+def increasing(function: np.ufunc, least: float = -np.inf) -> Callable[[Interval], Interval]:
+    """The bounds of a non-decreasing function whose domain begins at `least`."""
+    return lambda a: (function(np.maximum(a[0], least)), function(a[1]))
 
 
-def exp(a: Interval) -> Interval:
-    return np.exp(a[0]), np.exp(a[1])
-
-
-def log(a: Interval) -> Interval:
-    return np.log(np.maximum(a[0], 0.0)), np.log(a[1])
-
-
-def sqrt(a: Interval) -> Interval:
-    return np.sqrt(np.maximum(a[0], 0.0)), np.sqrt(a[1])
-
-
-def passes(a: Interval, angle: float) -> Values:
-    """Whether the interval holds the angle, up to whole turns."""
-    return np.floor((a[1] - angle) / (2 * np.pi)) >= np.ceil((a[0] - angle) / (2 * np.pi))
-
-
-def wave(a: Interval, first: Values, last: Values, crest: float) -> Interval:
-    return (
-        either(passes(a, crest + np.pi), -1.0, np.minimum(first, last)),
-        either(passes(a, crest), 1.0, np.maximum(first, last)),
+def sinusoid(function: np.ufunc, crest: float) -> Callable[[Interval], Interval]:
+    return lambda a: (
+        either(passes(a, crest + np.pi), -1.0, np.minimum(function(a[0]), function(a[1]))),
+        either(passes(a, crest), 1.0, np.maximum(function(a[0]), function(a[1]))),
     )
 
 
-def sin(a: Interval) -> Interval:
-    return wave(a, np.sin(a[0]), np.sin(a[1]), np.pi / 2)
-
-
-def cos(a: Interval) -> Interval:
-    return wave(a, np.cos(a[0]), np.cos(a[1]), 0.0)
+def passes(a: Interval, angle: float) -> Values:
+    """Whether the interval holds the angle, modulo 2π."""
+    return np.floor((a[1] - angle) / (2 * np.pi)) >= np.ceil((a[0] - angle) / (2 * np.pi))
 
 
 def absolute(a: Interval) -> Interval:
@@ -132,7 +102,7 @@ def greater_equal(a: Interval, b: Interval) -> Interval:
 
 
 def equal(a: Interval, b: Interval) -> Interval:
-    return multiply(less_equal(a, b), less_equal(b, a))
+    return product(less_equal(a, b), less_equal(b, a))
 
 
 def not_equal(a: Interval, b: Interval) -> Interval:
@@ -141,29 +111,3 @@ def not_equal(a: Interval, b: Interval) -> Interval:
 
 def checked(a: Interval) -> Interval:
     return np.maximum(a[0], 0.0), either(a[1] >= 0, a[1], np.nan)
-
-
-BOUNDS: dict[str, Callable[..., Interval]] = {
-    "add": add,
-    "subtract": subtract,
-    "multiply": multiply,
-    "divide": divide,
-    "remainder": remainder,
-    "power": power,
-    "negative": negative,
-    "exp": exp,
-    "log": log,
-    "sqrt": sqrt,
-    "sin": sin,
-    "cos": cos,
-    "abs": absolute,
-    "min": minimum,
-    "max": maximum,
-    "less": less,
-    "less_equal": less_equal,
-    "greater": greater,
-    "greater_equal": greater_equal,
-    "equal": equal,
-    "not_equal": not_equal,
-    "checked": checked,
-}

@@ -1,7 +1,7 @@
 """The nodes of a formula.
 
-Time enters in two ways. `Clock` is the running time. `Steps` and `Switch` change only at known moments,
-and are read at the *held* time: any moment inside the stretch between two such changes.
+Time enters in two ways. `Clock` is the running time. `Steps` and `Switch` are piecewise constant, and are read at
+the reference time (`held`) of the epoch: any moment between two of their changes.
 """
 
 from collections.abc import Iterable
@@ -42,12 +42,12 @@ class Formula:
 
     @cached_property
     def plain(self) -> bool:
-        """Whether each item follows from time and that item's own constants alone."""
+        """Whether it is elementwise and independent of the counts: a function of time and each item's constants."""
         return all(child.plain for child in self.children)
 
     @property
     def is_signal(self) -> bool:
-        """Whether it is one number that depends on time alone, whose bounds can be tabulated in advance."""
+        """Whether it is a forcing: a scalar function of time alone, whose bounds can be tabulated in advance."""
         return self.size is None and self.plain and self.timed
 
 
@@ -91,7 +91,7 @@ class Switch(Formula):
 
 @dataclass(frozen=True, eq=False)
 class Count(Formula):
-    """For each group, the sum of some rows of the counts (see `Process`)."""
+    """For each subpopulation, the sum of some rows of the counts (see `Process`)."""
 
     rows: tuple[int, ...]
     subpopulations: int
@@ -171,7 +171,7 @@ class Sum(Formula):
 
 
 def in_order(roots: Iterable[Formula]) -> list[Formula]:
-    """Every node under the roots once, each after its children."""
+    """Every node under the roots once, in topological order: each after its children."""
     ordered: dict[Formula, None] = {}
 
     def visit(node: Formula) -> None:

@@ -1,4 +1,4 @@
-"""The moments at which a comparison on time flips, found by bisection on its bounds."""
+"""The discontinuities and kinks of time-dependent rates, found by interval bisection."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from patchmodel.formulas.nodes import Apply, Formula, Steps, Switch
 
 _MOST_OPEN_PIECES = 2**20
 _MOST_FLIPS = 200_000
-_FINEST = 2.0**-80  # of the whole span: stops the descent towards t = 0, where floats never run out
+_FINEST = 2.0**-80  # of the whole time: stops the descent towards t = 0, where floats never run out
 
 
 def jumps(nodes: Sequence[Formula], end: float) -> Floats:
@@ -25,7 +25,7 @@ def jumps(nodes: Sequence[Formula], end: float) -> Floats:
 
 
 def kinks(nodes: Sequence[Formula], edges: Floats) -> Floats:
-    """Where `max(t - 30, 0)` and its like turn a corner."""
+    """Where `max(t - 30, 0)` and its like have a kink."""
     corners = []
     for node in nodes:
         if isinstance(node, Apply) and node.plain and node.smooth:

@@ -9,11 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from patchmodel import limits
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Floats, Ints, divide
 from patchmodel.errors import ScenarioError
 from patchmodel.files.schema import Section, checked
 from patchmodel.formulas.evaluation import evaluate
-from patchmodel.formulas.operations import divide
 from patchmodel.mobility.base import (
     ByCompartment,
     Links,

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchmodel.arrays import Floats, earliest, first_true
+from patchmodel.arrays import Floats, earliest, first_true, multiply
 from patchmodel.errors import ScenarioError
 from patchmodel.formulas.evaluation import Evaluation
-from patchmodel.formulas.operations import multiply
 from patchmodel.process.process import Flow, Move, Process
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from patchmodel.arrays import Bools, Floats
 from patchmodel.formulas.evaluation import bound
-from patchmodel.formulas.intervals import BOUNDS, Interval
+from patchmodel.formulas.intervals import Interval
 from patchmodel.formulas.nodes import Apply, Formula, Steps, Switch, in_order
+from patchmodel.formulas.operations import OPERATIONS
 from patchmodel.formulas.switching import jumps, kinks
 
 _MOST_WINDOWS = 100_000
@@ -142,7 +143,7 @@ class Timeline:
         @cache
         def within(node: Formula) -> Interval:
             if isinstance(node, Apply) and node.smooth and node not in self.windows:
-                return BOUNDS[node.operation](*map(within, node.arguments))
+                return OPERATIONS[node.operation].bounds(*map(within, node.arguments))
             edges = self.windows.get(node, self.edges)
             window = np.searchsorted(edges, self.edges[:-1], side="right")
             return bound(node, (edges[window - 1], edges[window]), self.held, slice(None))

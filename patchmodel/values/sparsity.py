@@ -49,7 +49,7 @@ def is_zero(expression: Expression) -> bool:
 def _keeps_zero(operation: str, arguments: Sequence[Expression]) -> bool:
     values = [argument.value if isinstance(argument, Number) else 0.0 for argument in arguments]
     with np.errstate(all="ignore"):
-        return bool(OPERATIONS[operation](*values) == 0)
+        return bool(OPERATIONS[operation].numpy(*values) == 0)
 
 
 @dataclass(frozen=True, eq=False)

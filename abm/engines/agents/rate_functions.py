@@ -11,7 +11,7 @@ import numpy as np
 from abm.engines.agents.model_tables import ModelTables
 from abm.engines.agents.sums import RunningSums
 from patchmodel.formulas.evaluation import step_at
-from patchmodel.formulas.intervals import BOUNDS, Interval
+from patchmodel.formulas.intervals import Interval
 from patchmodel.formulas.nodes import Apply, Clock, Constant, Count, Formula, Steps, Sum, Switch, Take
 from patchmodel.formulas.operations import OPERATIONS
 
@@ -19,10 +19,11 @@ RateFunction = Callable[[int], float]
 Bounds = Callable[[int], Interval]
 
 _FUSED_DEPTH = 10
+# The commonest operations are inlined. All others are calls of their `scalar` form.
 _ARITHMETIC = {
     "add": "({a} + {b})",
     "subtract": "({a} - {b})",
-    # Zero is strong, as in `patchmodel.formulas.operations`.
+    # Zero is absorbing.
     "multiply": "(a{n} * b{n} if (a{n} := {a}) and (b{n} := {b}) else 0.0)",
     "divide": "((a{n} / b{n} if (b{n} := {b}) else a{n} * inf) if (a{n} := {a}) else 0.0)",
 }
@@ -35,24 +36,6 @@ _MONOTONE: dict[str, Callable[[float, float], float]] = {
     "divide": operator.truediv,
     "min": min,
     "max": max,
-}
-_QUICK: dict[str, Callable[..., float]] = {
-    "remainder": operator.mod,
-    "power": math.pow,
-    "negative": operator.neg,
-    "exp": math.exp,
-    "log": math.log,
-    "sqrt": math.sqrt,
-    "sin": math.sin,
-    "cos": math.cos,
-    "abs": abs,
-    "less": lambda a, b: float(a < b),
-    "less_equal": lambda a, b: float(a <= b),
-    "greater": lambda a, b: float(a > b),
-    "greater_equal": lambda a, b: float(a >= b),
-    "min": lambda a, b: a if a < b or a != a else b,
-    "max": lambda a, b: a if a > b or a != a else b,
-    "checked": lambda rate: rate if rate >= 0 else math.nan,
 }
 
 
@@ -166,15 +149,15 @@ def _compiled(text: str) -> CodeType:
 
 
 def _applied(operation: str, arguments: list[RateFunction]) -> RateFunction:
-    quick = _QUICK.get(operation) or OPERATIONS[operation]
+    scalar, in_numpy = OPERATIONS[operation].scalar, OPERATIONS[operation].numpy
 
     def apply(item: int) -> float:
         values = [argument(item) for argument in arguments]
         try:
-            return quick(*values)
+            return scalar(*values)
         except (ArithmeticError, ValueError):  # where Python raises, NumPy gives the inf or nan that we want
             with np.errstate(all="ignore"):
-                return float(OPERATIONS[operation](*values))
+                return float(in_numpy(*values))
 
     return apply
 
@@ -191,7 +174,7 @@ def _bounded(operation: str, arguments: list[Bounds]) -> Bounds:
             corners = monotone(a_low, b_low), monotone(a_low, b_high), monotone(a_high, b_low), monotone(a_high, b_high)
             return min(corners), max(corners)
         with np.errstate(all="ignore"):
-            low, high = BOUNDS[operation](*intervals)
+            low, high = OPERATIONS[operation].bounds(*intervals)
         return float(low), float(high)
 
     return bounds

@@ -12,7 +12,7 @@ from types import ModuleType
 
 import numba
 
-from patchmodel.formulas import intervals
+from patchmodel import formulas
 
 _SEAL = "checksum"
 
@@ -60,8 +60,8 @@ def _name(text: str) -> str:
 @cache
 def _fingerprint() -> str:
     """numba watches only the file of the function that it caches, and not the code which that calls."""
-    folders = (Path(__file__).parents[1] / name for name in ("compiled", "exact", "tau_leap"))
-    files = [*(file for folder in folders for file in sorted(folder.rglob("*.py"))), Path(intervals.__file__)]
+    folders = Path(__file__).parents[1], Path(formulas.__file__).parent  # all engines, and the table of operations
+    files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     return numba.__version__ + hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

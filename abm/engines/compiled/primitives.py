@@ -9,7 +9,9 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic, overload, register_jitable
 
-from patchmodel.formulas import intervals, operations
+from patchmodel import arrays
+from patchmodel.formulas import intervals
+from patchmodel.formulas.operations import OPERATIONS
 
 Buffer: TypeAlias = Any  # a flat array, or a pointer to one
 
@@ -102,12 +104,15 @@ def _compile_interval_arithmetic() -> None:
     def use(function: Callable[..., Any], scalar_version: Callable[..., Any]) -> None:
         overload(function, jit_options=OPTIONS, strict=False)(lambda *_: scalar_version)
 
-    use(operations.multiply, multiply.py_func)
-    use(operations.divide, divide.py_func)
+    use(arrays.multiply, multiply.py_func)
+    use(arrays.divide, divide.py_func)
     use(intervals.either, lambda condition, then, otherwise: then if condition else otherwise)
-    for function in vars(intervals).values():
-        if isfunction(function) and function is not intervals.either:
-            register_jitable(**OPTIONS)(function)
+    helpers = {each for each in vars(intervals).values() if isfunction(each) and each.__module__ == intervals.__name__}
+    for name, operation in OPERATIONS.items():
+        if operation.bounds not in helpers:  # lambdas share one symbol, which could clash between cached modules
+            operation.bounds.__name__ = operation.bounds.__qualname__ = f"bounds_of_{name}"
+    for function in (helpers | {operation.bounds for operation in OPERATIONS.values()}) - {intervals.either}:
+        register_jitable(**OPTIONS)(function)
 
 
 _compile_interval_arithmetic()

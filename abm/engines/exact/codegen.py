@@ -15,6 +15,7 @@ from abm.engines.exact.statements import Context, Memory, Scratch, Statements, S
 from abm.engines.exact.tables import Placement
 from abm.transitions import Transitions
 from patchmodel.formulas.nodes import Sum
+from patchmodel.formulas.operations import OPERATIONS
 
 _HEAD = """\
 import numpy as np
@@ -22,8 +23,10 @@ from numba import cfunc
 
 from abm.engines.exact.tables import RATE_NOW, UPDATE
 from abm.engines.compiled.primitives import OPTIONS, checked, divide, inlined, multiply, replace_term
-from patchmodel.formulas import intervals
+from patchmodel.formulas.operations import OPERATIONS
+
 """
+_HEAD += "".join(f"bounds_of_{name} = OPERATIONS[{name!r}].bounds\n" for name in OPERATIONS)
 
 
 class SumScratch(NamedTuple):

@@ -11,10 +11,11 @@ from llvmlite.binding import get_host_cpu_features
 from scipy import sparse
 
 from abm.engines.compiled.simd import LANES
-from abm.engines.exact.simd_codegen import VECTOR_TEXTS, has_two_passes, is_whole, suits_lanes
+from abm.engines.exact.simd_codegen import has_two_passes, is_whole, suits_lanes
 from abm.engines.exact.tables import Placement
 from abm.transitions import Transitions
 from patchmodel.formulas.nodes import Apply, Formula, Steps, Sum, Switch
+from patchmodel.formulas.operations import OPERATIONS
 
 _MARGIN = 1.2  # in favour of single runs
 _LANE_BY_LANE = 80  # what a function such as exp costs, in vector operations
@@ -89,7 +90,7 @@ def _operations(formula: Formula) -> int:
         if node.is_signal or isinstance(node, Steps | Switch):
             operations += _GATHER
         elif isinstance(node, Apply):
-            operations += 1 if node.operation in VECTOR_TEXTS else _LANE_BY_LANE
+            operations += 1 if OPERATIONS[node.operation].simd else _LANE_BY_LANE
         if not node.is_signal:
             pending += node.children
     return operations

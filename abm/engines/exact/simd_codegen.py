@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from abm.engines.exact.codegen import RateProgram, block, function
-from abm.engines.exact.statements import TEXTS, Context, LaneMemory, Statements, StoredSum
+from abm.engines.exact.statements import Context, LaneMemory, Statements, StoredSum
 from abm.transitions import Transitions
 from patchmodel.formulas.nodes import Apply, Count, Formula, Sum, Take, in_order
-from patchmodel.formulas.operations import COMPARISONS
+from patchmodel.formulas.operations import OPERATIONS
 
 _HEAD = """\
 import numpy as np
@@ -24,13 +24,6 @@ from abm.engines.compiled.simd import gather, lane_by_lane, spread, where
 """
 
 _UPDATE_KEY_BITS = 63
-
-# All other operations go lane by lane, through the very code that serves a single run.
-VECTOR_TEXTS = {
-    **{name: TEXTS[name] for name in ("add", "subtract", "multiply", "divide", "checked")},
-    **{name: TEXTS[name].replace("np.float64", "where").replace(")", ", 1.0, 0.0)") for name in COMPARISONS},
-    "negative": "-1.0 * {}",
-}
 
 
 def is_whole(node: Formula) -> bool:
@@ -60,8 +53,8 @@ class _LaneStatements(Statements):
         return f"gather({table}, {index})"
 
     def operation(self, name: str, arguments: list[str]) -> str:
-        if name in VECTOR_TEXTS:
-            return VECTOR_TEXTS[name].format(*arguments)
+        if simd := OPERATIONS[name].simd:
+            return simd.format(*arguments)
         return f"lane_by_lane(single_{name}, ({', '.join(arguments)},))"
 
 
@@ -94,9 +87,9 @@ class LaneProgram:
     def _single_operations(self) -> Iterator[str]:
         nodes = in_order(self._single.transitions.formulas)
         used = {node.operation: "ab"[: len(node.arguments)] for node in nodes if isinstance(node, Apply)}
-        for name in sorted(used.keys() - VECTOR_TEXTS.keys()):
+        for name in sorted(name for name in used if not OPERATIONS[name].simd):
             head = f"single_{name}({', '.join(used[name])})"
-            yield function("@inlined", head, [f"return {TEXTS[name].format(*used[name])}"])
+            yield function("@inlined", head, [f"return {OPERATIONS[name].source.format(*used[name])}"])
 
     def _sum_afresh(self, total: Sum) -> list[str]:
         stored, code = self._context.sums[total], _LaneStatements(self._context)

@@ -8,8 +8,8 @@ import numpy as np
 
 from patchmodel.arrays import Floats, Ints
 from patchmodel.formulas.evaluation import step_at
-from patchmodel.formulas.intervals import BOUNDS
 from patchmodel.formulas.nodes import Apply, Clock, Constant, Count, Formula, Steps, Sum, Switch, Take
+from patchmodel.formulas.operations import OPERATIONS
 from patchmodel.process.timeline import Timeline
 
 
@@ -72,33 +72,6 @@ class LaneMemory(Memory):
         return scratch.ctypes.data + scratch.strides[0] * np.array([part.start for part in self._parts], np.int64)
 
 
-TEXTS = {
-    "add": "{} + {}",
-    "subtract": "{} - {}",
-    "multiply": "multiply({}, {})",
-    "divide": "divide({}, {})",
-    "remainder": "{} % {}",
-    "power": "{} ** {}",
-    "negative": "-{}",
-    "exp": "np.exp({})",
-    "log": "np.log({})",
-    "sqrt": "np.sqrt({})",
-    "sin": "np.sin({})",
-    "cos": "np.cos({})",
-    "abs": "abs({})",
-    "min": "np.minimum({}, {})",
-    "max": "np.maximum({}, {})",
-    "less": "np.float64({} < {})",
-    "less_equal": "np.float64({} <= {})",
-    "greater": "np.float64({} > {})",
-    "greater_equal": "np.float64({} >= {})",
-    "equal": "np.float64({} == {})",
-    "not_equal": "np.float64({} != {})",
-    "checked": "checked({})",
-}
-_BOUND_FUNCTIONS = {name: f"intervals.{function.__name__}" for name, function in BOUNDS.items()}
-
-
 @dataclass(frozen=True)
 class StoredSum:
     """Names in generated code. A smooth sum is kept as two bounds, and worked out in full only when asked."""
@@ -158,7 +131,7 @@ class Statements:
         return f"{table}[{index}]"
 
     def operation(self, name: str, arguments: list[str]) -> str:
-        return TEXTS[name].format(*arguments)
+        return OPERATIONS[name].source.format(*arguments)
 
     def _value_text(self, node: Formula, item: str, clock: str) -> str:
         if node.is_signal and not node.smooth:
@@ -197,7 +170,7 @@ class Statements:
             return ", ".join(f"{self.memory.real(side)}[epoch]" for side in self.context.timeline.bounds(node))
         match node:
             case Apply(operation, arguments):
-                return f"{_BOUND_FUNCTIONS[operation]}({', '.join(self.bounds(each, item) for each in arguments)})"
+                return f"bounds_of_{operation}({', '.join(self.bounds(each, item) for each in arguments)})"
             case Take(operand):
                 return self.bounds(operand, self._index(node, item))
             case Sum():

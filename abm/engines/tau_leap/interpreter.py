@@ -1,5 +1,7 @@
 """Runs the instructions of a tape."""
 
+from typing import Any
+
 import numpy as np
 from numba import uint64
 
@@ -8,56 +10,26 @@ from abm.engines.tau_leap.plan import Plan, Workspace
 from abm.engines.tau_leap.samplers import compiled_apart
 from abm.engines.tau_leap.tape import CODES, Program
 from patchmodel.arrays import Floats
+from patchmodel.formulas.operations import OPERATIONS
 
 _COPY, _ROW, _ADD_ROW, _CLOCK, _STEP, _TAKE, _SUM = (
     CODES[name] for name in ("copy", "row", "add_row", "clock", "step", "take", "sum")
 )
-_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _REMAINDER, _POWER, _NEGATIVE = (
-    CODES[name] for name in ("add", "subtract", "multiply", "divide", "remainder", "power", "negative")
-)
-_EXP, _LOG, _SQRT, _SIN, _COS, _ABS, _MIN, _MAX = (
-    CODES[name] for name in ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max")
-)
-_LESS, _LESS_EQUAL, _GREATER, _GREATER_EQUAL, _EQUAL, _NOT_EQUAL, _CHECKED = (
-    CODES[name] for name in ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal", "checked")
-)
+_ADD, _MULTIPLY, _DIVIDE = (CODES[name] for name in ("add", "multiply", "divide"))
 
 
-@inlined
-def _rarer_operation(code: int, a: float, b: float) -> float:
-    if code == _COPY:
-        return a
-    if code == _SUBTRACT:
-        return a - b
-    if code == _REMAINDER:
-        return a % b
-    if code == _POWER:
-        return float(a**b)
-    if code == _NEGATIVE:
-        return -a
-    if code == _EXP:
-        return float(np.exp(a))
-    if code == _LOG:
-        return float(np.log(a))
-    if code == _SQRT:
-        return float(np.sqrt(a))
-    if code == _SIN:
-        return float(np.sin(a))
-    if code == _COS:
-        return float(np.cos(a))
-    if code == _ABS:
-        return abs(a)
-    if code == _MIN:
-        return float(np.minimum(a, b))
-    if code == _MAX:
-        return float(np.maximum(a, b))
-    if code == _CHECKED:
-        return float(checked(a))
-    if code in (_LESS, _GREATER_EQUAL):
-        return 1.0 * (a < b if code == _LESS else a >= b)
-    if code in (_GREATER, _LESS_EQUAL):
-        return 1.0 * (a > b if code == _GREATER else a <= b)
-    return 1.0 * (a == b if code == _EQUAL else a != b)
+def _compile_operations() -> Any:
+    """A compiled `operate(code, a, b)`, with a branch for each row of the table of operations."""
+    lines = ["def operate(code, a, b):", f"    if code == {_COPY}: return a"]
+    lines += [
+        f"    if code == {CODES[name]}: return {each.source.format('a', 'b')}" for name, each in OPERATIONS.items()
+    ]
+    namespace = {"__name__": __name__, "np": np, "checked": checked, "divide": divide, "multiply": multiply}
+    exec("\n".join([*lines, "    return np.nan"]), namespace)
+    return inlined(namespace["operate"])
+
+
+_operate = _compile_operations()
 
 
 @compiled_apart
@@ -101,4 +73,4 @@ def evaluate(plan: Plan, work: Workspace, program: Program, counts: Floats, time
         else:
             for item in range(size):
                 left, right = registers[a + item * a_stride], registers[b + item * b_stride]
-                registers[out + item] = _rarer_operation(code, left, right)
+                registers[out + item] = _operate(code, left, right)
