@@ -26,6 +26,7 @@ LONGEST = (
     "limits.fronts",
     "studies.migration_and_patch_size",
     "studies.measles",
+    "limits.reference",
     "limits.noise",
     "leaping.first_case",
     "leaping.outbreaks",
