@@ -8,8 +8,8 @@ import fadeout
 class Contact(fadeout.Person):
     """Whoever is isolated names those whom they infected. These are isolated in turn, if they are found in time."""
 
-    chance = 0.8  # that a contact is found
-    delay = 1.0  # days that it takes
+    chance = 0.8  # probability that a contact is found
+    delay = 1.0  # days from isolation to finding a contact
 
     def __init__(self, model):
         super().__init__(model)
