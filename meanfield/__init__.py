@@ -1,1 +1,1 @@
-"""The limit of many people: a scenario's ODE or PDE, and what theory says of it."""
+"""The deterministic (mean-field) limit of a scenario, as an ODE or PDE, and its analysis."""

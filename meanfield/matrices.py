@@ -1,4 +1,4 @@
-"""Sparse matrices: products, solutions and paths."""
+"""Sparse matrices: products, LU solves and reachability."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -41,7 +41,7 @@ def factorised(matrix: Matrix) -> LinearMap:
 
 
 def reachable(links: Matrix, sources: Ints) -> Bools:
-    """The indices that a walk from row to column can reach from any of the sources."""
+    """The nodes reachable from any source, in the graph with adjacency matrix [from, to]."""
     size = links.shape[0]
     entrance = Matrix((np.ones(len(sources)), (np.zeros(len(sources), dtype=int), sources)), shape=(1, size))
     graph = Matrix(sparse.vstack([Matrix(links != 0), entrance]))

@@ -1,4 +1,4 @@
-"""The steady state in which cases go on, and how the ODE behaves near it."""
+"""The endemic equilibrium and its linear stability."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,15 +8,15 @@ from scipy import sparse
 
 from meanfield.analysis.invasion import Invasion
 from meanfield.analysis.linearisation import active_jacobian
-from meanfield.analysis.settling import Fate, imbalance
 from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.steady_state import LongRun, residual
 from meanfield.matrices import Matrix, factorised
 from meanfield.ode.system import MeanField
 from patchmodel.arrays import Floats, Ints
 from patchmodel.process.process import NOWHERE, Process
 
-_FIRST_PREVALENCE = 0.1
-_A_SPRINKLING = 1e-6
+_HIGH_PREVALENCE = 0.1
+_LOW_PREVALENCE = 1e-6
 _MOST_ITERATIONS = 300
 _MOST_ENTRIES = 3_000_000
 _MOST_CELLS_FOR_EIGENVALUES = 3000
@@ -26,39 +26,39 @@ _VANISHED = 1e-12  # of all people
 
 @dataclass(frozen=True)
 class Stability:
-    growth_rate: float  # of the least damped disturbance; below 0 if the state is stable
+    growth_rate: float  # the largest real part of an eigenvalue; below 0 if the equilibrium is stable
     period: float | None  # of the least damped oscillation, if there is one
 
 
 def endemic_state(invasion: Invasion) -> Floats:
-    """[cell], with the rates of t = 0. Cells that only keep a tally are left as they were.
+    """[cell]: the endemic equilibrium with the rates of t = 0. Cells that only accumulate keep their start.
 
-    The search takes implicit Euler steps of growing length, which end up as Newton's method. So it conserves
-    what the ODE conserves, and finds the state even if oscillations around it grow.
+    Pseudo-transient continuation: implicit Euler steps of growing length, which end as Newton's method. It keeps
+    the ODE's conserved totals, and also finds an equilibrium around which oscillations grow.
     """
     invasion.require_infected()
     invasion.require_replenished()
-    start = _evened(invasion.process).ravel()
+    start = _uniform_start(invasion.process).ravel()
     with suppress(NoAnswer):
-        return _Search(invasion.system, start, _FIRST_PREVALENCE).finish()
+        return _Continuation(invasion.system, start, _HIGH_PREVALENCE).converge()
     try:
-        return _Search(invasion.system, start, _A_SPRINKLING).finish()
+        return _Continuation(invasion.system, start, _LOW_PREVALENCE).converge()
     except NoAnswer:
-        if invasion.fate is Fate.RESTS:
+        if invasion.long_run is LongRun.STEADY:
             raise
-        raise NoAnswer("the population comes to rest neither with the infection nor without it") from None
+        raise NoAnswer("the population reaches no equilibrium, with or without the infection") from None
 
 
-def _evened(process: Process) -> Floats:
-    """The start with each patch's people spread evenly, so that the search finds the even state if there is one."""
+def _uniform_start(process: Process) -> Floats:
+    """The start, uniform along each patch's lattice, so that a uniform equilibrium is found if there is one."""
     space = process.metapopulation.space
     by_patch = process.start.reshape(len(process.start), -1, space.sites).sum(axis=2)
     return np.repeat(by_patch, space.sites, axis=1) * space.share_of_patch[process.metapopulation.place_of]
 
 
-def _susceptible_to(process: Process, state: int) -> int:
-    """The nearest uninfected state from which flows lead to this one, or NOWHERE."""
-    upstream = [state]
+def _susceptible_to(process: Process, row: int) -> int:
+    """The nearest uninfected compartment from which flows lead to this one, or NOWHERE."""
+    upstream = [row]
     for each in upstream:
         if each not in process.infected:
             return each
@@ -67,22 +67,22 @@ def _susceptible_to(process: Process, state: int) -> int:
     return NOWHERE
 
 
-class _Search:
+class _Continuation:
     def __init__(self, system: MeanField, start: Floats, prevalence: float) -> None:
-        """It begins at `start`, with this share of each group made infected."""
+        """It begins at `start`, with this share of each subpopulation made infected."""
         process, subpopulations = system.process, system.shape[1]
         self.system, self.state = system, start.copy()
         self.active = system.active_cells
-        entered = [state for state in process.infected if any(flow.target == state for flow in process.flows)]
+        entered = [row for row in process.infected if any(flow.target == row for flow in process.flows)]
         self.infected = np.intersect1d(system.cells_of(entered or process.infected), self.active)
         if not len(self.infected):
-            raise NoAnswer("the infected never leave, so they only add up")
+            raise NoAnswer("the infected never leave, so they only accumulate")
         self.people = max(start.sum(), process.start.sum(), 1.0)
         self.step_length = 0.1  # in units of the fastest time scale
 
-        # Whatever is added to an infected cell is taken from those who fall ill that way, to keep each total.
+        # What is added to an infected cell is taken from its susceptibles, to conserve each total.
         row, subpopulation = np.divmod(self.infected, subpopulations)
-        donor_rows = np.array([_susceptible_to(process, state) for state in range(len(process.compartments))])[row]
+        donor_rows = np.array([_susceptible_to(process, each) for each in range(len(process.compartments))])[row]
         self.has_donor = donor_rows != NOWHERE
         self.donors: Ints = np.where(self.has_donor, donor_rows * subpopulations + subpopulation, self.infected)
         everyone = start.reshape(system.shape).sum(axis=0)[subpopulation]
@@ -90,21 +90,21 @@ class _Search:
         self.state[self.infected] += seeds + _VANISHED * self.people / len(seeds)  # a trace even where nobody lives yet
         np.subtract.at(self.state, self.donors, seeds * self.has_donor)
 
-    def finish(self) -> Floats:
+    def converge(self) -> Floats:
         for _ in range(_MOST_ITERATIONS):
             self.step()
             if self.state[self.infected].sum() < _VANISHED * self.people:
-                raise NoAnswer("the infection dies out, both from the scenario's start and from a tenth of all people")
+                raise NoAnswer("the infection dies out, both from the scenario's start and from a prevalence of 10%")
             if self.state.sum() > self.people / _VANISHED:
-                raise NoAnswer("the population grows without end")
+                raise NoAnswer("the population grows without bound")
             # Just below the threshold, a last trace of infection fades too slowly to show beside the other cells.
-            if max(imbalance(self.system, self.state), self._infection_imbalance()) < 1e-11:
-                if self.state[self.infected].sum() < 1e-9 * self.people and self._infection_imbalance(2) < 1e-9:
-                    raise NoAnswer("at the very threshold the infection dies out, if slowly")
+            if max(residual(self.system, self.state), self._infected_residual()) < 1e-11:
+                if self.state[self.infected].sum() < 1e-9 * self.people and self._infected_residual(2) < 1e-9:
+                    raise NoAnswer("at the threshold the infection dies out, if slowly")
                 return self.state
-        raise NoAnswer("the search found no steady state with infection")
+        raise NoAnswer("the search found no endemic equilibrium")
 
-    def _infection_imbalance(self, factor: float = 1) -> float:
+    def _infected_residual(self, factor: float = 1) -> float:
         """Of the infected cells together, with `factor` times as many people in them."""
         state = self.state.copy()
         state[self.infected] *= factor
@@ -120,8 +120,8 @@ class _Search:
         derivative, jacobian = system.derivative(values), system.finite_jacobian(values)
         if jacobian.nnz > _MOST_ENTRIES:
             raise NoAnswer("the network is too large and dense to search for it")
-        pace = max(np.abs(jacobian.diagonal()).max(), 1e-300) / self.step_length
-        matrix = pace * sparse.eye_array(system.cells) - jacobian + self._explicit_growth(derivative)
+        inverse_step = max(np.abs(jacobian.diagonal()).max(), 1e-300) / self.step_length
+        matrix = inverse_step * sparse.eye_array(system.cells) - jacobian + self._explicit_growth(derivative)
         try:
             change = factorised(Matrix(matrix)[active][:, active])(derivative[active])
         except RuntimeError:
@@ -133,7 +133,7 @@ class _Search:
         self.step_length = min(self.step_length * 4, 1e10) if damping == 1 else self.step_length * max(damping, 0.1)
 
     def _explicit_growth(self, derivative: Floats) -> Matrix:
-        """Takes the growth of infected cells out of the implicit part, or long steps would aim at their absence."""
+        """Treat the growth of infected cells explicitly, or long steps would aim at the disease-free equilibrium."""
         growth = np.maximum(derivative[self.infected], 0) / np.maximum(self.state[self.infected], 1e-30)
         entries = np.concatenate([growth, -growth * self.has_donor])
         positions = np.concatenate([self.infected, self.donors]), np.tile(self.infected, 2)
@@ -149,6 +149,6 @@ def stability(system: MeanField, state: Floats) -> Stability:
     rates = rates[np.abs(rates) > NEUTRAL * np.abs(jacobian).max()]  # each conserved total has an eigenvalue of 0
     if not len(rates):
         raise NoAnswer("all its eigenvalues are 0")
-    waves = rates[np.abs(rates.imag) > 1e-3 * np.abs(rates)]
-    period = float(2 * np.pi / abs(waves[waves.real.argmax()].imag)) if len(waves) else None
+    oscillating = rates[np.abs(rates.imag) > 1e-3 * np.abs(rates)]
+    period = float(2 * np.pi / abs(oscillating[oscillating.real.argmax()].imag)) if len(oscillating) else None
     return Stability(float(rates.real.max()), period)

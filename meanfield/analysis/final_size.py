@@ -1,4 +1,4 @@
-"""How many people the ODE ever infects, however long that takes."""
+"""The final size of the deterministic epidemic, by integration until incidence has ceased."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -13,7 +13,7 @@ from meanfield.ode.integration import Integrator
 from patchmodel.arrays import Floats
 
 _MOST_STEPS = 8000  # past the scenario's end
-_MOST_DOUBLINGS = 40  # of the time, once there are cases to speak of
+_MOST_DOUBLINGS = 40  # of the time, once there are more than _FEW_CASES
 _MOST_TIME = 1e100
 _FEW_CASES = 1e-3
 _REMAINDER = 1e-9  # of the cases so far
@@ -28,41 +28,41 @@ def final_size(invasion: Invasion, has_endemic_state: Callable[[], bool]) -> tup
     process, system = invasion.process, invasion.system
     invasion.require_infected()
     seeds = process.by_home(process.start)[:, list(process.infected)].sum(axis=1)
-    is_steady, can_return = len(process.timeline) == 1, False
+    is_autonomous, can_return = len(process.timeline) == 1, False
     with suppress(NoAnswer):
         can_return = invasion.is_replenished and seeds.any() and invasion.growth_rate > 0
-    if can_return and is_steady and has_endemic_state():
-        raise NoAnswer("new susceptibles keep coming and the infection can grow, so cases in the ODE never stop")
+    if can_return and is_autonomous and has_endemic_state():
+        raise NoAnswer("susceptibles are replenished and the infection can invade, so cases in the ODE never stop")
 
     # The depth of a trough matters only if something can bring the infection back.
-    rough = is_steady and not invasion.is_replenished and seeds.sum() > 1e-3
+    rough = is_autonomous and not invasion.is_replenished and seeds.sum() > 1e-3
     integrator = Integrator(system, process.start, rough=rough)
     earlier = None
-    for horizon in _ever_later(integrator):
+    for horizon in _doubling_horizons(integrator):
         counts = integrator.state.reshape(system.shape)
         change = integrator.rates.derivative(integrator.state, integrator.time).reshape(system.shape)
         cases = process.by_home(counts)[:, -1]
-        now = _Pace(incidence=process.by_home(change)[:, -1], trickle=_trickle(integrator, is_steady))
-        is_spent = (now.incidence * horizon <= _REMAINDER * np.maximum(cases, 1)).all()
+        now = _Inflows(incidence=process.by_home(change)[:, -1], influx=_influx(integrator, is_autonomous))
+        is_over = (now.incidence * horizon <= _REMAINDER * np.maximum(cases, 1)).all()
         is_refilling = can_return and np.abs(change[system.active_rows]).sum() * horizon > 1e-6 * counts[:-1].sum()
         noise = _NOISE / horizon if rough else 0
-        if earlier and now.has_ebbed_since(earlier, noise) and is_spent and not is_refilling:
+        if earlier and now.has_decayed_since(earlier, noise) and is_over and not is_refilling:
             return cases + seeds, horizon
         earlier = now
     raise NoAnswer(f"cases still go on at t = {integrator.time:.3g}")
 
 
-class _Pace(NamedTuple):
+class _Inflows(NamedTuple):
     incidence: Floats  # [patch], since a late wave shows in its own patch first
-    trickle: Floats  # [cell]
+    influx: Floats  # [cell]
 
-    def has_ebbed_since(self, earlier: "_Pace", noise: float) -> bool:
-        """Over a doubling of the time. What does not halve adds up to ever more, however little it is now."""
-        return bool((self.incidence <= earlier.incidence + noise).all() and (self.trickle <= earlier.trickle / 2).all())
+    def has_decayed_since(self, earlier: "_Inflows", noise: float) -> bool:
+        """Over a doubling of time. A rate that does not halve has a divergent integral, however small it is."""
+        return bool((self.incidence <= earlier.incidence + noise).all() and (self.influx <= earlier.influx / 2).all())
 
 
-def _ever_later(integrator: Integrator) -> Iterator[float]:
-    """Take the integrator to the scenario's end and then to twice the time, again and again, while that is of use."""
+def _doubling_horizons(integrator: Integrator) -> Iterator[float]:
+    """Integrate to the scenario's end, then to twice that time and so on, within the limits on effort."""
     system = integrator.system
     horizon, steps_left, doublings = float(system.process.times[-1]), _MOST_STEPS, 0
     for _step in integrator.steps(horizon):
@@ -77,15 +77,15 @@ def _ever_later(integrator: Integrator) -> Iterator[float]:
         steps_left -= sum(1 for _ in islice(integrator.steps(horizon), steps_left))
 
 
-def _trickle(integrator: Integrator, is_steady: bool) -> Floats:
+def _influx(integrator: Integrator, is_autonomous: bool) -> Floats:
     """[cell]: the rates of new cases, and of entry into empty infected cells, with the solver's noise taken out.
 
-    They tell a process that is far slower than the scenario's span from one that is over.
+    They distinguish a very slow epidemic from one that is over.
     """
     system = integrator.system
     state = np.where(integrator.state > _NOISE, integrator.state, 0)
     change, infected = integrator.rates.derivative(state, integrator.time), system.infected_cells
-    if not is_steady and change[infected].sum() >= 0:  # the far tail of a pulse in time is not meant to last
+    if not is_autonomous and change[infected].sum() >= 0:  # the far tail of a pulse in time is not meant to last
         return np.zeros(system.cells)
     watched = np.concatenate([system.cells_of([system.process.cases_row]), infected[state[infected] == 0]])
     return np.where(np.isin(np.arange(system.cells), watched) & (change > 0), change, 0)

@@ -1,4 +1,4 @@
-"""The first few cases in a population free of disease: the next-generation matrix and R0."""
+"""The disease-free equilibrium and the linearisation about it: F, V, R0 and the initial growth rate."""
 
 from functools import cached_property
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from meanfield.analysis.linearisation import linearised
 from meanfield.analysis.next_generation import reproduction_number, reproduction_numbers
-from meanfield.analysis.settling import Fate, Settled, settle
-from meanfield.analysis.spectra import NoAnswer, leading_rate
+from meanfield.analysis.spectra import NoAnswer, spectral_abscissa
+from meanfield.analysis.steady_state import LongRun, Relaxed, relax
 from meanfield.analysis.traits import caveats
 from meanfield.matrices import Matrix, reachable
 from meanfield.ode.system import MeanField
@@ -17,14 +17,14 @@ from patchmodel.formulas.algebra import can_be_nonzero
 from patchmodel.process.process import Flow, Process
 
 _WHY_DECLARED = {
-    Fate.GROWS: "grow without end",
-    Fate.DIES_OUT: "die out",
-    Fate.KEEPS_MOVING: "reach no steady state",
+    LongRun.GROWS: "grow without bound",
+    LongRun.DIES_OUT: "die out",
+    LongRun.UNSTEADY: "reach no equilibrium",
 }
 
 
 class Invasion:
-    """Near the disease-free state the infected cells obey x' = (F − V) x (van den Driessche and Watmough)."""
+    """Near the disease-free equilibrium the infected cells obey x' = (F − V) x (van den Driessche and Watmough)."""
 
     def __init__(self, process: Process) -> None:
         self.process = process
@@ -33,56 +33,56 @@ class Invasion:
 
     def require_infected(self) -> None:
         if not self.process.infected:
-            raise NoAnswer("no state is listed as infected")
+            raise NoAnswer("no compartment is listed as infected")
 
     def require_replenished(self) -> None:
         if not self.is_replenished:
             raise NoAnswer("nothing replenishes the susceptibles, so every outbreak ends")
 
     @cached_property
-    def _without_disease(self) -> tuple[Floats, Settled]:
+    def _without_disease(self) -> tuple[Floats, Relaxed]:
         process = self.process
         declared = process.declared.copy()
         declared[list(process.infected)] = 0
         healthy = [flow for flow in process.flows if not {flow.source, flow.target} & set(process.infected)]
-        return declared, settle(MeanField(process, healthy), declared)
+        return declared, relax(MeanField(process, healthy), declared)
 
     @property
-    def fate(self) -> Fate:
+    def long_run(self) -> LongRun:
         """Of the declared populations without disease."""
-        return self._without_disease[1].fate
+        return self._without_disease[1].long_run
 
     @cached_property
     def disease_free(self) -> Floats:
-        """[cell]: the steady state that the declared populations reach, or else those populations."""
+        """[cell]: the equilibrium that the declared populations reach, or else those populations."""
         self.require_infected()
-        declared, settled = self._without_disease
-        if settled.fate is not Fate.RESTS:
+        declared, relaxed = self._without_disease
+        if relaxed.long_run is not LongRun.STEADY:
             self.notes.append(
-                f"Without disease the populations {_WHY_DECLARED[settled.fate]}, so thresholds are taken at the "
+                f"Without disease the populations {_WHY_DECLARED[relaxed.long_run]}, so thresholds are taken at the "
                 "declared populations."
             )
             return declared.ravel()
-        self._note_surprises(declared, settled.state.reshape(declared.shape))
-        return settled.state
+        self._add_notes(declared, relaxed.state.reshape(declared.shape))
+        return relaxed.state
 
-    def _note_surprises(self, declared: Floats, settled: Floats) -> None:
-        """Ways in which the disease-free state is not what the user may have in mind."""
+    def _add_notes(self, declared: Floats, relaxed: Floats) -> None:
+        """Note where the disease-free equilibrium may not be what the user expects."""
         process = self.process
-        before, after = process.by_home(declared), process.by_home(settled)
+        before, after = process.by_home(declared), process.by_home(relaxed)
         if emptied := [process.patches[patch] for patch in np.flatnonzero(before.any(axis=1) & ~after.any(axis=1))]:
             self.notes.append(f"Without disease, {listed(emptied)} will empty, and so adds nothing to thresholds.")
         sources = [flow.source for flow in process.flows if flow.is_case and flow.source is not None]
-        if sources and not settled[sources].any():
+        if sources and not relaxed[sources].any():
             names = listed(dict.fromkeys(process.compartments[source] for source in sources))
             self.notes.append(
-                f"At the disease-free steady state nobody is in {names}, so thresholds say nothing of the start. "
-                "If that is a latent state, list it as infected."
+                f"At the disease-free equilibrium nobody is in {names}, so thresholds say nothing of the start. "
+                "If that is a latent compartment, list it as infected."
             )
         if np.isclose(before, after).all() and not np.isclose(declared.sum(), process.start.sum(), rtol=0.01):
             self.notes.append(
                 f"Thresholds are taken at the declared {declared.sum():,.0f} people, "
-                f"though the states at the start add up to {process.start.sum():,.0f}."
+                f"though the initial counts add up to {process.start.sum():,.0f}."
             )
 
     @cached_property
@@ -96,11 +96,11 @@ class Invasion:
         others = [term for term in terms if term not in cases]
         if (jacobians := linearised(self.system, background, self.process.infected, cases, others)) is None:
             raise NoAnswer(
-                "the ODE has no Jacobian at the disease-free state: a rate per person grows without bound as "
+                "the ODE has no Jacobian at the disease-free equilibrium: a per-capita rate grows without bound as "
                 "the infected vanish, as with a power of I below 1 or a constant times (I > 0)"
             )
-        new_cases, passage = jacobians
-        return new_cases, -passage
+        new_cases, transfers = jacobians
+        return new_cases, -transfers
 
     def r0(self) -> float:
         return reproduction_number(*self.matrices)
@@ -110,8 +110,8 @@ class Invasion:
         new_cases, leaving = self.matrices
         jacobian, people = new_cases - leaving, self.disease_free.reshape(self.system.shape).sum(axis=0)
         inhabited = np.flatnonzero(np.tile((people > 0) | (not people.any()), len(self.process.infected)))
-        cells = np.flatnonzero(reachable(jacobian.T, inhabited))  # the rates of a patch of nobody do not count
-        return leading_rate(jacobian[cells][:, cells])
+        cells = np.flatnonzero(reachable(jacobian.T, inhabited))  # the rates of an empty patch do not count
+        return spectral_abscissa(jacobian[cells][:, cells])
 
     def r0_by_patch(self) -> list[float | None]:
         """For patches in isolation. None where the infected never stop infecting."""

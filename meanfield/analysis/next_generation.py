@@ -1,4 +1,4 @@
-"""R0 from F, the new cases that each infected cell causes, and V, the net rates at which people leave the cells."""
+"""R0 as the spectral radius of the next-generation matrix F V⁻¹. F is `new_cases` and V is `leaving`."""
 
 from contextlib import suppress
 
@@ -13,9 +13,8 @@ _SMALL_BLOCK = 30  # cells
 
 
 def reproduction_number(new_cases: Matrix, leaving: Matrix) -> float:
-    """The spectral radius of F V⁻¹."""
-    # Only cells on a path from one case to the next matter. Others, such as a final state that is listed as
-    # infected, may have no way out.
+    # Only cells on a path from one case to the next matter. Others, such as a final compartment that is listed as
+    # infected, may make V singular.
     infects, is_entered = (np.flatnonzero(abs(new_cases).sum(axis=axis)) for axis in (0, 1))
     cells = np.flatnonzero(reachable(leaving, infects) & reachable(leaving.T, is_entered))
     if not len(cells):
@@ -23,7 +22,7 @@ def reproduction_number(new_cases: Matrix, leaving: Matrix) -> float:
     new_cases, leaving = new_cases[cells][:, cells], leaving[cells][:, cells]
     exits = np.flatnonzero(leaving.sum(axis=0) > 1e-13 * leaving.diagonal())
     if not reachable(leaving, exits).all():
-        raise NoAnswer("the infected never stop being infectious, so one case causes cases without end")
+        raise NoAnswer("the infected never stop being infectious, so one case causes infinitely many")
     time_spent = factorised(leaving)
     born = np.flatnonzero(abs(new_cases).sum(axis=1))
     caused, placed = new_cases[born], sparse.eye_array(len(cells), format="csc")[:, born]
@@ -41,7 +40,7 @@ def reproduction_numbers(new_cases: Matrix, leaving: Matrix, blocks: Ints) -> li
 
 
 def _of_regular_blocks(new_cases: Matrix, leaving: Matrix, blocks: Ints) -> dict[int, float]:
-    """Of those that everyone leaves in the end. All at once, since there may be thousands."""
+    """R0 of the blocks that everyone eventually leaves, vectorised since there may be thousands."""
     rows, columns = np.broadcast_arrays(blocks[:, :, None], blocks[:, None, :])
     causes, exits = (matrix[rows.ravel(), columns.ravel()].reshape(rows.shape) for matrix in (new_cases, leaving))
     regular = np.flatnonzero(np.linalg.cond(exits) < 1e12)

@@ -15,7 +15,7 @@ class NoAnswer(Exception):
 
 
 def perron_root(apply: LinearMap, size: int) -> float:
-    """The spectral radius of a map with no negative entries, which takes vectors or matrices of columns."""
+    """The spectral radius of a non-negative linear map, which takes vectors or matrices of columns."""
     if size <= DENSE_UP_TO:
         return _dense_radius(apply, size)
     image = apply(np.ones(size))
@@ -34,7 +34,7 @@ def _dense_radius(apply: LinearMap, size: int) -> float:
     return float(np.abs(np.linalg.eigvals(apply(np.eye(size)))).max(initial=0))
 
 
-def leading_rate(matrix: Matrix) -> float:
+def spectral_abscissa(matrix: Matrix) -> float:
     """The largest real part among the eigenvalues of a matrix with no negative entries off its diagonal."""
     size, sums = matrix.shape[0], matrix.sum(axis=0)
     if np.ptp(sums) <= 1e-13 * abs(matrix).max():  # it lies between the least and the greatest column sum

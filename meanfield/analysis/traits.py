@@ -1,4 +1,4 @@
-"""What theory makes of people who differ."""
+"""Individual heterogeneity ([traits]) in the analysis: caveats, and a quadrature for gamma factors."""
 
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln
@@ -12,28 +12,28 @@ _TAIL = 1e-15
 
 
 def caveats(traits: Traits) -> list[str]:
-    """A sentence for each trait, on what it does to the ODE."""
+    """A sentence for each trait that the ODE ignores."""
     sentences = []
     if traits.infectiousness:
-        sentences.append("The ODE ignores that people differ in infectiousness: R0 is the same, but runs scatter more.")
+        sentences.append("The ODE ignores that people differ in infectiousness: R0 is the same, but runs vary more.")
     if traits.travel:
         sentences.append(
             "The ODE and R0 ignore that people differ in how often they travel, so runs "
-            "may part from the ODE however many people there are."
+            "may diverge from the ODE however large the population."
         )
     return sentences
 
 
-def require_alike(traits: Traits) -> None:
+def require_homogeneous(traits: Traits) -> None:
     if traits:
-        raise NoAnswer("linear noise and the master equation take people to be alike, and [traits] makes them differ")
+        raise NoAnswer("linear noise and the master equation assume identical people, and [traits] makes them differ")
 
 
-def gamma_classes(shape: float | None) -> tuple[Floats, Floats]:
-    """Factors and the shares of people who have them, which stand in for a gamma law of mean 1. Without a shape, 1.
+def gamma_quadrature(shape: float | None) -> tuple[Floats, Floats]:
+    """Nodes and weights for a gamma distribution of mean 1; without a shape, the single node 1.
 
-    This is the trapezoid rule in the logarithm of the factor. Unlike Gauss's, it resolves the many factors near 0 that
-    a small shape gives, and is good to about 1e-8 for every shape.
+    This is the trapezoid rule in the logarithm of the factor. Unlike Gaussian quadrature, it resolves the mass near 0
+    of a small shape, and is accurate to about 1e-8 for every shape.
     """
     if shape is None:
         return np.ones(1), np.ones(1)

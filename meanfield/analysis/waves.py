@@ -1,6 +1,6 @@
-"""Fronts and patterns on a lattice, from the linearised PDE on an endless line.
+"""The dispersion relation of the linearised PDE on an infinite line: front speeds and Turing instabilities.
 
-A disturbance e^(−λx) grows at the leading eigenvalue of  local + λ² · diffusion + jumps(λ).  All three are
+A perturbation e^(−λx) grows at the leading eigenvalue of  local + λ² · diffusion + jumps(λ).  All three are
 read off the Jacobian at the middle site. Hops count as true diffusion, so results are the continuum's.
 """
 
@@ -42,24 +42,24 @@ class Dispersion:
         self._offsets = position - position[:, [middle]]  # [type, site]
         self.width = float((position[:, 1] - position[:, 0]).min())
 
-        def felt_at(site: int, matrix: Matrix) -> Floats:
+        def row_at(site: int, matrix: Matrix) -> Floats:
             """[type, source type, source site], between densities."""
             people = matrix[np.arange(types) * sites + site].toarray().reshape(types, types, sites)
             return np.asarray(people * volume / volume[:, site, None, None])
 
         def coefficients(site: int) -> tuple[Floats, Floats]:
-            spread = felt_at(site, hops) * (position - position[:, [site]]) ** 2 / 2
-            return felt_at(site, local).sum(axis=2), spread.sum(axis=2)
+            spread = row_at(site, hops) * (position - position[:, [site]]) ** 2 / 2
+            return row_at(site, local).sum(axis=2), spread.sum(axis=2)
 
         self._local, self._diffusion = coefficients(middle)
-        self._jumps = felt_at(middle, jumps)
+        self._jumps = row_at(middle, jumps)
         for site in np.unique(np.linspace(max(sites // 4, 1), min(3 * sites // 4, sites - 2), 21).astype(int)):
             for here, there in zip(coefficients(site), (self._local, self._diffusion), strict=True):
                 if np.abs(here - there).max() > _UNEVENNESS * np.abs(there).max():
                     raise NoAnswer("the rates or the population vary along the lattice")
 
     def growth(self, steepness: complex, types: np.ndarray | slice = slice(None), reach: float = np.inf) -> float:
-        """Of the disturbance e^(−steepness · x). Only jumps up to `reach` bring anything in."""
+        """Of the perturbation e^(−steepness · x). Only jumps up to `reach` bring anything in."""
         shape = np.exp(-steepness * self._offsets * self._jumps.any(axis=0))  # no overflow where no jump comes from
         jumps = (self._jumps * shape * (np.abs(self._offsets) <= reach)).sum(axis=2)
         matrix = self._local + steepness**2 * self._diffusion + jumps
@@ -69,18 +69,18 @@ class Dispersion:
         return [self.growth(1j * wavenumber) for wavenumber in wavenumbers]
 
     def wave_speed(self) -> float:
-        """The least speed of a front towards larger x; of the fastest, if patches differ."""
-        _, cycle = connected_components(self._local != 0, connection="strong")
-        cycles = [cycle == label for label in np.unique(cycle)]
-        growing = [types for types in cycles if self.growth(0, types) > 0]
+        """The minimal speed of a front towards larger x; of the fastest, if patches differ."""
+        _, component = connected_components(self._local != 0, connection="strong")
+        components = [component == label for label in np.unique(component)]
+        growing = [types for types in components if self.growth(0, types) > 0]
         if not growing:
             raise NoAnswer("the infection does not grow, so no front forms")
         moving = [types for types in growing if self._diffusion[types].any() or self._jumps[types].any()]
         if not moving:
             raise NoAnswer("the infected neither diffuse nor jump")
-        return max(map(self._least_speed, moving))
+        return max(map(self._minimal_speed, moving))
 
-    def _least_speed(self, types: np.ndarray) -> float:
+    def _minimal_speed(self, types: np.ndarray) -> float:
         half_length = float(np.abs(self._offsets[types]).max())
         longest_jump = np.abs(self._offsets[self._jumps.any(axis=0)]).max(initial=0)
         steepest = min(1e3 / self.width, 500 / max(longest_jump, 1e-300))  # beyond it, e^(λx) overflows

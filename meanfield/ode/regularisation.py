@@ -1,8 +1,8 @@
-"""Non-smooth rates made fit for an ODE solver: comparisons on counts as events, and roots softened at 0.
+"""Regularisation of non-smooth rates: comparisons on counts (*cut-offs*) become events, and roots are softened at 0.
 
-Between events a cut-off is held on or off, so the solver sees a smooth system. If it flips back at once, the
-solution is sliding along it: births trickle into an empty S, or a measure holds I at its threshold. It then
-becomes a steep ramp, whose value settles at the share of time that the agents' switch would spend on.
+Between events a cut-off is fixed on or off, so the solver sees a smooth system. If it switches back at once, the
+solution is in a sliding mode (Filippov), as when an intervention holds I at its threshold. The cut-off then becomes
+a steep ramp, whose value settles at the share of time that it is on in the stochastic model.
 """
 
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ from patchmodel.formulas.nodes import Apply, Constant, Formula
 from patchmodel.formulas.operations import COMPARISONS
 
 _RAMP_WIDTH = 1e-6  # relative to the threshold
+SOFTENING = Constant(0.0)  # ε, below which a root is about linear; 0 unless an evaluation gives it
 
 NodeValues = Mapping[Formula, Values]
 
@@ -45,13 +46,13 @@ class CutoffFinder:
             return node
         a, b = node.arguments
         if node.operation == "equal":
-            return Apply("multiply", (self._held(a, b, False), self._held(b, a, False)))
+            return Apply("multiply", (self._cutoff(a, b, False), self._cutoff(b, a, False)))
         if node.operation == "not_equal":
-            return Apply("add", (self._held(a, b, True), self._held(b, a, True)))
+            return Apply("add", (self._cutoff(a, b, True), self._cutoff(b, a, True)))
         upper, lower = (a, b) if node.operation.startswith("greater") else (b, a)
-        return self._held(upper, lower, is_strict=not node.operation.endswith("equal"))
+        return self._cutoff(upper, lower, is_strict=not node.operation.endswith("equal"))
 
-    def _held(self, upper: Formula, lower: Formula, is_strict: bool) -> Formula:
+    def _cutoff(self, upper: Formula, lower: Formula, is_strict: bool) -> Formula:
         gap = Apply("subtract", (upper, lower))
         level, slope = (Constant(np.zeros(gap.size or 0)) for _ in range(2))
         self.found.append(Cutoff(upper, gap, is_strict, level, slope))
@@ -64,37 +65,33 @@ class Regime:
     def __init__(self, cutoffs: list[Cutoff]) -> None:
         self._cutoffs = cutoffs
         self.given = {node: np.zeros(node.size or 0) for each in cutoffs for node in (each.level, each.slope)}
-        self._flipped_at = {cutoff: np.full(cutoff.gap.size or 0, -np.inf) for cutoff in cutoffs}
+        self._switched_at = {cutoff: np.full(cutoff.gap.size or 0, -np.inf) for cutoff in cutoffs}
 
     @property
     def is_sliding(self) -> bool:
         return any(self.given[cutoff.slope].any() for cutoff in self._cutoffs)
 
-    def is_outdated(self, values: NodeValues) -> bool:
-        return any(self._outdated(cutoff, values).any() for cutoff in self._cutoffs)
+    def needs_switch(self, values: NodeValues) -> bool:
+        return any(self._stale(cutoff, values).any() for cutoff in self._cutoffs)
 
-    def _outdated(self, cutoff: Cutoff, values: NodeValues) -> Bools:
+    def _stale(self, cutoff: Cutoff, values: NodeValues) -> Bools:
         slope = self.given[cutoff.slope]
         with np.errstate(invalid="ignore"):
             off_the_ramp = np.abs(slope * values[cutoff.gap] - 0.5) > 0.501
         return np.where(slope > 0, off_the_ramp, cutoff.holds(values) != self.given[cutoff.level])
 
-    def flip(self, values: NodeValues, time: float = -np.inf, instant: float = 0.0) -> None:
-        """Bring the innermost outdated cut-off up to date. Two flips within an `instant` start a slide."""
+    def switch(self, values: NodeValues, time: float = -np.inf, instant: float = 0.0) -> None:
+        """Update the innermost stale cut-off. Two switches within an `instant` start a sliding mode."""
         for cutoff in self._cutoffs:
-            if (outdated := self._outdated(cutoff, values)).any():
+            if (stale := self._stale(cutoff, values)).any():
                 level, slope = self.given[cutoff.level], self.given[cutoff.slope]
-                last = self._flipped_at[cutoff]
-                slides = outdated & (slope == 0) & (last > time - instant) & (instant > 0)
+                last = self._switched_at[cutoff]
+                slides = stale & (slope == 0) & (last > time - instant) & (instant > 0)
                 width = _RAMP_WIDTH * np.maximum(np.abs(values[cutoff.upper]), 1)
-                level[outdated] = (cutoff.holds(values) & ~slides)[outdated]
-                slope[outdated] = (slides / width)[outdated]
-                last[outdated] = time
+                level[stale] = (cutoff.holds(values) & ~slides)[stale]
+                slope[stale] = (slides / width)[stale]
+                last[stale] = time
                 return
-
-
-# Below about this value a root runs straight to 0. It is 0, and so changes nothing, unless an evaluation gives it.
-SOFTENING = Constant(0.0)
 
 
 def softened(node: Formula) -> Formula:

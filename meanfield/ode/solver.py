@@ -12,13 +12,13 @@ from meanfield.ode.system import MeanField
 from patchmodel.arrays import Floats, Ints
 from patchmodel.process.process import Process
 
-_DEPTH = 1.05  # a trough lies this many times below an earlier and a later value; shallower dips are ripples
+_DEPTH = 1.05  # a minimum is a trough if an earlier and a later value exceed it by this factor
 _NOISE = 1e-6  # people; a patch that never had this many has had no wave
 _PROBES = 8  # in each of the two steps around a minimum
 
 
-class Troughs:
-    """Fed the solver's steps, it keeps each patch's lowest minimum of infected residents: nan if there is none."""
+class _Troughs:
+    """Each patch's deepest trough of infected residents, or nan, updated step by step."""
 
     def __init__(self, process: Process, infected: Ints, since: float) -> None:
         patches, home = len(process.patches), np.tile(process.metapopulation.home_of, len(process.infected))
@@ -48,40 +48,40 @@ class Troughs:
         probes.append((after, after.stop))
         times = np.array([time for _, time in probes])
         levels = np.array([self._by_home @ step.state_at(time) for step, time in probes])[:, patches]
-        time, low = _bottom(times, levels)
+        time, low = _parabolic_minimum(times, levels)
         is_lower = (low < self._low[patches]) & (_DEPTH * low <= self._highest[patches]) & (time >= self._since)
         self._low[patches[is_lower]], self._low_time[patches[is_lower]] = low[is_lower], time[is_lower]
 
 
-def _bottom(times: Floats, levels: Floats) -> tuple[Floats, Floats]:
+def _parabolic_minimum(times: Floats, levels: Floats) -> tuple[Floats, Floats]:
     """For levels [time, patch], the vertex of the parabola through the lowest three points.
 
-    At a corner, which bends far more than its neighbours, or where the parabola dips to 0, it is the lowest point.
+    At a kink, or where the parabola dips over 1% below them, it is the lowest point itself.
     """
     patches, lowest = np.arange(levels.shape[1]), levels.argmin(axis=0)
     middle = np.clip(lowest, 1, len(times) - 2)
     with np.errstate(all="ignore"):
         slopes = np.diff(levels, axis=0) / np.diff(times)[:, None]
-        bends = np.pad(np.diff(slopes, axis=0) / (times[2:] - times[:-2])[:, None], ((1, 1), (0, 0)))
-        left, right, bend = slopes[middle - 1, patches], slopes[middle, patches], bends[middle, patches]
-        slope = left + bend * (times[middle] - times[middle - 1])
-        shift = -slope / (2 * bend)
+        curvatures = np.pad(np.diff(slopes, axis=0) / (times[2:] - times[:-2])[:, None], ((1, 1), (0, 0)))
+        left, right, curvature = slopes[middle - 1, patches], slopes[middle, patches], curvatures[middle, patches]
+        slope = left + curvature * (times[middle] - times[middle - 1])
+        shift = -slope / (2 * curvature)
         low = levels[middle, patches] + slope * shift / 2
-        is_corner = bend > 2 * np.maximum(bends[middle - 1, patches], bends[middle + 1, patches])
-        is_smooth = (left < 0) & (right > 0) & (low > 0.99 * levels[middle, patches]) & ~is_corner
+        is_kink = curvature > 2 * np.maximum(curvatures[middle - 1, patches], curvatures[middle + 1, patches])
+        is_smooth = (left < 0) & (right > 0) & (low > 0.99 * levels[middle, patches]) & ~is_kink
     return np.where(is_smooth, times[middle] + shift, times[lowest]), np.where(is_smooth, low, levels.min(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
 class DeterministicSolution:
-    trajectory: Floats  # [time, patch, row]: the states and then the cases so far, by home
-    profile: Floats  # [time, place, state]: people; there are no places without a lattice
-    final: Floats  # [row, group], with the stages apart
+    trajectory: Floats  # [time, patch, row]: the compartments, then cumulative cases, by home
+    profile: Floats  # [time, place, compartment]; empty without a lattice
+    final: Floats  # [row, subpopulation], with stages not summed
     peak: float  # of all infected, in continuous time
     peak_time: float
     trough: Floats  # [patch]: the fewest infected residents between two waves, or nan
     trough_time: Floats
-    events: float  # what one run is expected to take
+    events: float  # the expected number in one stochastic run
 
 
 def solve(
@@ -94,7 +94,7 @@ def solve(
     trajectory, profile = [process.by_home(process.start)], [process.by_place(process.start)]
     peak = (float(integrator.state[infected].sum()), 0.0)
     before, events = peak[0], 0.0
-    troughs = Troughs(process, infected, troughs_from)
+    troughs = _Troughs(process, infected, troughs_from)
     for step in integrator.steps(float(process.times[-1])):
         on_step()
         for time in process.times[len(trajectory) : np.searchsorted(process.times, step.stop, side="right")]:
@@ -103,7 +103,7 @@ def solve(
             profile.append(process.by_place(counts))
         after = float(integrator.state[infected].sum())
         if max(before, after) > 0.9 * peak[0]:
-            peak = max(peak, (after, step.stop), _summit(step, infected), key=lambda pair: pair[0])
+            peak = max(peak, (after, step.stop), _peak_within(step, infected), key=lambda pair: pair[0])
         before = after
         troughs.add(step, integrator.state)
         middle = (step.start + step.stop) / 2
@@ -121,8 +121,8 @@ def solve(
     )
 
 
-def _summit(step: Step, infected: Ints) -> tuple[float, float]:
-    """The most infected within the step and when, if they rise at its start and fall at its end."""
+def _peak_within(step: Step, infected: Ints) -> tuple[float, float]:
+    """The maximum of the infected and its time, if it lies inside the step; else zeros."""
 
     def total(time: float) -> float:
         return float(step.state_at(time)[infected].sum())

@@ -20,7 +20,7 @@ from patchmodel.process.process import Flow, Process
 
 
 class MeanField:
-    """The state is the counts [row, group], flattened into *cells*."""
+    """The state vector is the counts [row, subpopulation], flattened. Its entries are called *cells*."""
 
     def __init__(self, process: Process, flows: Sequence[Flow] | None = None) -> None:
         """With `flows`, the others are left out."""
@@ -41,12 +41,12 @@ class MeanField:
 
     @cached_property
     def active_rows(self) -> list[int]:
-        """The states that some rate depends on. Others, such as the dead, only keep a tally."""
+        """The rows that some rate depends on. Others, such as the dead, only accumulate."""
         return sorted(rows_read(term.flux for term in self.terms) - {self.process.cases_row})
 
     @cached_property
     def active_states(self) -> list[int]:
-        """The same among the user's states, of which one may have many rows."""
+        """The same among the scenario's compartments, each with its stages as one."""
         return np.flatnonzero(np.isin(self.process.first_rows, self.active_rows)).tolist()
 
     @cached_property
@@ -60,20 +60,20 @@ class MeanField:
     def cells_of(self, rows: Sequence[int]) -> Ints:
         return (np.array(rows, dtype=np.int64)[:, None] * self.shape[1] + np.arange(self.shape[1])).ravel()
 
-    def values(self, state: Floats, time: float, held: float, given: NodeValues) -> NodeValues:
-        return Evaluation(state.reshape(self.shape), time, held, given)
+    def values(self, state: Floats, time: float, reference_time: float, given: NodeValues) -> NodeValues:
+        return Evaluation(state.reshape(self.shape), time, reference_time, given)
 
-    def regime(self, state: Floats, time: float, held: float) -> Regime:
+    def regime(self, state: Floats, time: float, reference_time: float) -> Regime:
         """The cut-offs as they stand in this state."""
         regime = Regime(self.cutoffs)
-        while self.cutoffs and regime.is_outdated(values := self.values(state, time, held, regime.given)):
-            regime.flip(values)
+        while self.cutoffs and regime.needs_switch(values := self.values(state, time, reference_time, regime.given)):
+            regime.switch(values)
         return regime
 
     def values_at_start(self, state: Floats) -> NodeValues:
         """With the rates of t = 0."""
-        held = self.process.timeline.held[0]
-        return self.values(state, 0.0, held, self.regime(state, 0.0, held).given)
+        reference_time = self.process.timeline.held[0]
+        return self.values(state, 0.0, reference_time, self.regime(state, 0.0, reference_time).given)
 
     def derivative(self, values: NodeValues) -> Floats:
         return self.net_effect(self.fluxes.of(values))
@@ -82,14 +82,14 @@ class MeanField:
         return float(fluxes[self._is_event].sum())
 
     def turnover(self, values: NodeValues) -> Floats:
-        """All that enters each cell plus all that leaves it: the scale on which its derivative is small."""
+        """Inflow plus outflow of each cell: the scale for its derivative."""
         return np.asarray(abs(self._effects) @ np.abs(self.fluxes.of(values)))
 
     def jacobian(self, values: NodeValues) -> Matrix:
         return self._linear_part + self._whole_jacobian(values, self.nonlinear_terms)
 
     def finite_jacobian(self, values: NodeValues) -> Matrix:
-        """For implicit steps, which a wrong slope only slows: 0 where there is none, as for sqrt(I) at 0."""
+        """With 0 for undefined entries, as of sqrt(I) at 0. An inexact Jacobian only slows implicit steps."""
         jacobian = self.jacobian(values)
         jacobian.data = np.nan_to_num(jacobian.data, posinf=0, neginf=0)
         return jacobian
@@ -100,7 +100,7 @@ class MeanField:
 
     @cached_property
     def _linear_part(self) -> Matrix:
-        """It is the same everywhere, and with stages it has most of the terms."""
+        """It is constant, and with stages it has most of the terms."""
         linear = [term for term in self.terms if is_linear(term.flux)]
         return self._whole_jacobian(Evaluation(np.zeros(self.shape), 0.0), linear)
 

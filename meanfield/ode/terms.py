@@ -1,4 +1,4 @@
-"""The flows and moves of a process as terms of its ODE. A *cell* is one entry of the counts [row, group], flattened."""
+"""The flows and moves of a process as terms of its ODE: a flux times a stoichiometric matrix."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -37,14 +37,10 @@ def terms_of(process: Process, flows: Sequence[Flow]) -> list[Term]:
 
 
 def _flow_term(process: Process, flow: Flow) -> Term:
-    metapopulation, flux, subpopulations, quotient = (
-        process.metapopulation,
-        flow.rate,
-        flow.at_risk.subpopulations,
-        flow.quotient,
-    )
+    metapopulation, subpopulations = process.metapopulation, flow.at_risk.subpopulations
+    flux, quotient = flow.rate, flow.quotient
     if flow.at_risk.is_shared and flow.source is not None:
-        # Each group takes its share of the flow in every place that it attends.
+        # Each subpopulation takes its share of the flow in every place where it is present.
         if (per_person := divided_by(flow.rate, flow.at_risk.total)) is None:
             per_person = quotient = Apply("divide", (flow.rate, flow.at_risk.total))
         per_member = metapopulation.per_member(take(per_person, metapopulation.presence_place), flow.source)
@@ -57,9 +53,8 @@ def _flow_term(process: Process, flow: Flow) -> Term:
 
 
 def _move_terms(process: Process, move: Move, compartment: int) -> Iterator[Term]:
-    flux = apply(
-        "multiply", take(Count((compartment,), process.metapopulation.subpopulation_count), move.origins), move.rate
-    )
+    count = Count((compartment,), process.metapopulation.subpopulation_count)
+    flux = apply("multiply", take(count, move.origins), move.rate)
     leaving = -_into(process, compartment, move.origins)
     if (landing := move.landing) is None:
         yield Term(move, flux, leaving + _into(process, compartment, move.targets))
@@ -72,7 +67,7 @@ def _move_terms(process: Process, move: Move, compartment: int) -> Iterator[Term
 
 
 def _into(process: Process, row: int | None, subpopulations: Ints) -> Matrix:
-    """[cell, item]: one more person in the row and each item's group."""
+    """[cell, item]: one more person in the row and each item's subpopulation."""
     shape = process.start.size, len(subpopulations)
     if row is None:
         return Matrix(shape)

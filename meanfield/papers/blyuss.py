@@ -1,6 +1,6 @@
 """Blyuss (2005), On a model of spatial spread of epidemics with long-distance travel, Physics Letters A.
 
-Densities are arrays [state, region, site], the states being S, I, R and the sites the centres of equal cells.
+Densities are arrays [compartment, region, site], for S, I, R at the centres of equal cells.
 """
 
 from collections.abc import Callable
@@ -61,7 +61,7 @@ class Regions:
     mu: float = 0.2
     sigma: float = 1
     L: tuple[float, float] = (100, 100)
-    D: ArrayLike = 1  # [state, region], or what broadcasts to it
+    D: ArrayLike = 1  # [compartment, region], or what broadcasts to it
     K: Kernel | None = None  # (2), of positions, added to the diffusion (3); σ times as large for I
     K12: Kernel | None = None  # the shape of (5), both ways, of positions as shares of L; None gives (6)
     sites: int = 100
@@ -104,7 +104,7 @@ class Regions:
         return disease + diffusion + np.array([1, self.sigma, 1])[:, None, None] * (jumps + travel)
 
     def solve(self, start: Floats, times: Floats) -> Floats:
-        """[time, state, region, site]."""
+        """[time, compartment, region, site]."""
         return trajectory(self.derivative, start, times)
 
     def uniform_density(self, TP: float) -> Floats:

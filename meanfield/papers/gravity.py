@@ -38,7 +38,7 @@ class Gravity:
         return np.array([np.full(len(self.d), rate, float) for rate in (self.beta, self.gamma, self.mu)])
 
     def derivative(self, X: Floats) -> Floats:
-        """(3.1)-(3.6), for X [state, patch]."""
+        """(3.1)-(3.6), for X [compartment, patch]."""
         beta, gamma, mu = self._rates
         S, I, R = X = np.maximum(X, 0)
         N = S + I + R
@@ -47,7 +47,7 @@ class Gravity:
         return travel + np.array([mu * N - incidence - mu * S, incidence - mu * I - gamma * I, gamma * I - mu * R])
 
     def solve(self, start: Floats, times: Floats) -> Floats:
-        """[time, state, patch]."""
+        """[time, compartment, patch]."""
         return trajectory(self.derivative, start, times, rtol=1e-12)
 
     def isolated_r0(self) -> Floats:

@@ -1,6 +1,6 @@
 """Hsu and Zee, "Global Spread of Infectious Diseases".
 
-Solutions are [time, country, state], with the states S, I, R, D of (1). Country i is the source, and j its
+Solutions are [time, country, compartment], with S, I, R, D of (1). Country i is the source, and j its
 neighbour; the closed forms for two countries take them in that order, with no travel back.
 """
 
@@ -48,14 +48,14 @@ class Countries:
 
     def stepped(self, start: Array, steps: int, step: float = 1.0) -> Array:
         """(3) in steps of a week, as the paper ran it. The last step of an epidemic takes whoever is left."""
-        M, path = self.M(), [start]
+        M, states = self.M(), [start]
         for _ in range(steps):
-            x = path[-1] + step * (M @ path[-1].ravel()).reshape(start.shape)
+            x = states[-1] + step * (M @ states[-1].ravel()).reshape(start.shape)
             overdrawn = np.minimum(x[:, 0], 0)
             x[:, 0] -= overdrawn
             x[:, 1] += overdrawn
-            path.append(x)
-        return np.array(path)
+            states.append(x)
+        return np.array(states)
 
     def sustained_infected(self, I_i: float, J_j: float = 0.0) -> float:
         """I_j by (9), or with no reservoir (10). Its second term holds while I_i grows."""
@@ -101,7 +101,7 @@ class Countries:
         return self._nonlinear(lambda I: self.t - k * I, lambda I: self.r, start, times)
 
     def _nonlinear(self, t: Callable[[Array], Array], r: Callable[[Array], Array], start: Array, times: Array) -> Array:
-        """(3) with rates that depend on I. Each leg ends when a country runs out of susceptibles."""
+        """(3) with rates that depend on I. Integration restarts when a country runs out of susceptibles."""
         travel, spreading = _travel(self.m), start[:, 0] > 0
 
         def derivative(_: float, x: Array) -> Array:
@@ -113,18 +113,18 @@ class Countries:
             return np.min(x[::4][spreading], initial=np.inf)
 
         fewest_left.terminal = True  # type: ignore[attr-defined]
-        now, x, path = times[0], start.ravel(), [start.ravel()]
-        while len(path) < len(times):
-            wanted = times[len(path) :]
-            leg = solve_ivp(
+        now, x, states = times[0], start.ravel(), [start.ravel()]
+        while len(states) < len(times):
+            wanted = times[len(states) :]
+            segment = solve_ivp(
                 derivative, (now, times[-1]), x, "DOP853", wanted, events=fewest_left, rtol=1e-12, atol=1e-20
             )
-            path.extend(np.transpose(leg.y))
-            if leg.t_events[0].size:
-                now, x = leg.t_events[0][0], leg.y_events[0][0]
+            states.extend(np.transpose(segment.y))
+            if segment.t_events[0].size:
+                now, x = segment.t_events[0][0], segment.y_events[0][0]
                 country = np.where(spreading, x[::4], np.inf).argmin()
                 spreading[country], x[4 * country] = False, 0
-        return np.reshape(path, (len(times), *start.shape))
+        return np.reshape(states, (len(times), *start.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,21 +184,21 @@ def _linear_until_saturated(M: Array, J: Array | float, start: Array, times: Arr
 
     (4) needs the inverse of M, which has none. So J joins M as one more column, which acts on a constant 1.
     """
-    S = np.arange(0, start.size, start.shape[1])  # the state after each S is the one that infection leads to
+    S = np.arange(0, start.size, start.shape[1])  # the compartment after each S is the one that infection leads to
     A = np.pad(M, (0, 1))
     A[S, -1], A[S + 1, -1] = -J, J
 
-    def fewest_left(wait: float, x: Array, rows: NDArray[np.int_]) -> float:
-        return (expm(A * wait) @ x)[rows].min()
+    def fewest_left(delay: float, x: Array, rows: NDArray[np.int_]) -> float:
+        return (expm(A * delay) @ x)[rows].min()
 
-    x, path = np.append(start, 1), [start]
+    x, states = np.append(start, 1), [start]
     for remaining in np.diff(times):
         while ((ahead := expm(A * remaining) @ x)[S] < 0).any():
-            wait = brentq(fewest_left, 0, remaining, (x, S), xtol=1e-14)
-            x, remaining = expm(A * wait) @ x, remaining - wait
+            delay = brentq(fewest_left, 0, remaining, (x, S), xtol=1e-14)
+            x, remaining = expm(A * delay) @ x, remaining - delay
             spent = S[x[S].argmin()]
             A[spent + 1] += A[spent]
             A[spent], x[spent], S = 0, 0, S[spent != S]
         x = ahead
-        path.append(x[:-1].reshape(start.shape))
-    return np.array(path)
+        states.append(x[:-1].reshape(start.shape))
+    return np.array(states)

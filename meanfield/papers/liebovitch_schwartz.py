@@ -138,6 +138,6 @@ def _integrate(
         rtol=1e-12,
         atol=absolute,
         first_step=1e-6,  # a guessed one can overflow the exponentials
-        max_step=0.05,  # years; a start at rest would else stride over the onset
+        max_step=0.05,  # years; a start at rest would otherwise step over the onset
     )
     return solution.y.reshape(2, len(start), len(times)).T

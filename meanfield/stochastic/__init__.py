@@ -1,1 +1,1 @@
-"""How whole people depart from the ODE: while the infected are few, when all are many, and when all are few."""
+"""Theory of the stochastic model: branching process, linear noise approximation and master equation."""

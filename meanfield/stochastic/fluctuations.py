@@ -1,4 +1,4 @@
-"""Stationary noise about a stable endemic state, and the oscillations that it keeps alive where the ODE damps them."""
+"""Stationary fluctuations about a stable endemic equilibrium: variances, power spectrum and quasi-cycles."""
 
 import math
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from scipy.optimize import minimize_scalar
 from meanfield.analysis.endemic import NEUTRAL
 from meanfield.analysis.linearisation import active_jacobian
 from meanfield.analysis.spectra import NoAnswer
-from meanfield.analysis.traits import require_alike
+from meanfield.analysis.traits import require_homogeneous
 from meanfield.ode.system import MeanField
-from meanfield.stochastic.jumps import Jumps
+from meanfield.stochastic.transitions import Transitions
 from patchmodel.arrays import Floats
 
 _MOST_CELLS = 1000
@@ -21,24 +21,22 @@ _FREQUENCIES = 200
 
 @dataclass(frozen=True, eq=False)
 class Fluctuations:
-    deviations: Floats  # [patch, active state]
+    deviations: Floats  # [patch, active compartment]
     infected: float  # the standard deviation of all infected
     frequencies: Floats  # in cycles per unit of time
     power: Floats  # of all infected, one-sided: its integral over the frequencies is their variance
     period: float | None  # of the spectrum's highest peak, if it has one
-    drifts: bool  # whether a total that nothing pulls back wanders, and has been held fixed
+    drifts: bool  # whether a total with no restoring force does a random walk, and has been held fixed
 
 
 def fluctuations(system: MeanField, state: Floats) -> Fluctuations:
     """By the linear noise approximation, with the rates of t = 0."""
     process, cells = system.process, system.active_cells
-    require_alike(process.traits)
+    require_homogeneous(process.traits)
     if len(cells) > _MOST_CELLS:
-        raise NoAnswer(
-            f"stationary noise is worked out for at most {_MOST_CELLS:,} counts, and here are {len(cells):,}"
-        )
+        raise NoAnswer(f"stationary noise is computed for at most {_MOST_CELLS:,} counts, not {len(cells):,}")
     jacobian, fluxes = active_jacobian(system, state), system.fluxes.of(system.values_at_start(state))
-    modes = _Modes(jacobian, Jumps(system).noise(fluxes)[cells][:, cells].toarray())
+    modes = _Modes(jacobian, Transitions(system).diffusion_matrix(fluxes)[cells][:, cells].toarray())
 
     row, subpopulation = np.divmod(cells, system.shape[1])
     firsts = process.first_rows[system.active_states]
@@ -54,7 +52,7 @@ def fluctuations(system: MeanField, state: Floats) -> Fluctuations:
 
 
 class _Modes:
-    """The disturbances that decay, in a Schur basis. Totals that are conserved or drift freely are split off."""
+    """The decaying modes, in a Schur basis. Totals that are conserved or drift freely are split off."""
 
     def __init__(self, jacobian: Floats, noise: Floats) -> None:
         neutral = NEUTRAL * np.abs(jacobian).max()
@@ -62,7 +60,7 @@ class _Modes:
         self._triangle, self._basis = triangle[:count, :count], basis[:, :count]
         self._rates = self._triangle.diagonal()
         if not count or (self._rates.real >= -np.maximum(neutral, 1e-8 * np.abs(self._rates))).any():
-            raise NoAnswer("the endemic state is not stable, so the noise about it is not stationary")
+            raise NoAnswer("the endemic equilibrium is not stable, so the noise about it is not stationary")
         totals, projection = basis[:, count:].conj().T, self._basis.conj().T
         if len(totals):
             coupling = linalg.solve_sylvester(self._triangle, -triangle[count:, count:], triangle[:count, count:])
@@ -83,9 +81,9 @@ class _Modes:
 
     def frequencies(self) -> Floats:
         """Evenly on a log axis, and closely around the sharpest resonances."""
-        sizes, waves = np.abs(self._rates), self._rates[self._rates.imag > -self._rates.real]
+        sizes, resonant = np.abs(self._rates), self._rates[self._rates.imag > -self._rates.real]
         broad = np.geomspace(sizes.min() / 30, sizes.max() * 10, _FREQUENCIES)
-        sharpest = waves[np.argsort(-waves.real / waves.imag)[:3], None]
+        sharpest = resonant[np.argsort(-resonant.real / resonant.imag)[:3], None]
         close = (sharpest.imag + sharpest.real * np.sinh(np.linspace(-3, 3, 41))).ravel()
         return np.unique(np.concatenate([broad, close[close > broad[0]]])) / math.tau
 

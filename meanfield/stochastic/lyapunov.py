@@ -1,6 +1,6 @@
-"""Σ′ = JΣ + ΣJᵀ + B with J and B fixed.
+"""The differential Lyapunov equation Σ′ = JΣ + ΣJᵀ + B, for constant J and B.
 
-A short or sparse problem takes a Taylor series in substeps. A stiff one takes one tiny substep and doubles it.
+A short or sparse problem takes a Taylor series in substeps, and a stiff one scaling and squaring.
 """
 
 import math
@@ -12,12 +12,12 @@ from scipy.linalg import expm
 from meanfield.matrices import Matrix
 from patchmodel.arrays import Floats
 
-_REACH = 2.0  # the most that ‖J‖ · time may be in one series
+_MOST_NORM = 2.0  # the most that ‖J‖ · time may be in one series
 _MOST_TERMS = 40
 _DENSE_SPEED = 8  # how much quicker a multiplication is in a dense product than in a sparse one
 
 
-def advanced(
+def propagate(
     covariance: Floats, jacobian: Matrix | Floats, noise: Matrix | Floats, time: float, tolerance: float
 ) -> Floats:
     substeps = _substeps(jacobian, time)
@@ -30,14 +30,14 @@ def advanced(
         return covariance
     doublings = math.ceil(math.log2(substeps))
     scaled, noise = (_dense(matrix) * (time / 2**doublings) for matrix in (jacobian, noise))
-    flow, added = expm(scaled), _series(np.zeros_like(covariance), scaled, noise, tolerance)
+    propagator, added = expm(scaled), _series(np.zeros_like(covariance), scaled, noise, tolerance)
     for _ in range(doublings):
-        flow, added = flow @ flow, flow @ added @ flow.T + added
-    covariance = flow @ covariance @ flow.T + added
+        propagator, added = propagator @ propagator, propagator @ added @ propagator.T + added
+    covariance = propagator @ covariance @ propagator.T + added
     return (covariance + covariance.T) / 2
 
 
-def cost_of_advancing(jacobian: Matrix, time: float, tolerance: float) -> float:
+def propagation_cost(jacobian: Matrix, time: float, tolerance: float) -> float:
     """In multiplications of a sparse product."""
     return min(_costs(jacobian, _substeps(jacobian, time), tolerance))
 
@@ -57,7 +57,7 @@ def _series(covariance: Floats, jacobian: Matrix | Floats, noise: Floats, tolera
 
 
 def _substeps(jacobian: Matrix | Floats, time: float) -> int:
-    return max(1, math.ceil(time * abs(jacobian).sum(axis=0).max() / _REACH))
+    return max(1, math.ceil(time * abs(jacobian).sum(axis=0).max() / _MOST_NORM))
 
 
 def _costs(jacobian: Matrix | Floats, substeps: int, tolerance: float) -> tuple[float, float]:

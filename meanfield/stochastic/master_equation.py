@@ -10,28 +10,34 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigs, splu
 
 from meanfield.analysis.spectra import NoAnswer
-from meanfield.analysis.traits import require_alike
+from meanfield.analysis.traits import require_homogeneous
 from meanfield.matrices import LinearMap, Matrix, reachable
 from meanfield.stochastic.branching import Branching
-from meanfield.stochastic.jumps import Jumps
-from meanfield.stochastic.markov_chain import Census, Chain, relevant_rows
+from meanfield.stochastic.markov_chain import MarkovChain, StateSpace, relevant_rows
+from meanfield.stochastic.transitions import Transitions
 from patchmodel.arrays import Bools, Floats
 
-_EFFORT_OF_A_LAW = 2e9  # multiplications: several seconds
+# LU fill-in grows with the dimension of the state space, most of all if the infection can recur.
+_MOST_STATES = 200_000
+_MOST_STATES_PAST_TWO_COUNTS = 20_000
+_MOST_RECURRING_STATES_PAST_FOUR_COUNTS = 5000
+_MOST_CELLS = 1000
+_TRUNCATION_ERROR = 1e-7  # share of the time spent at the bound on births
+_MOST_EFFORT = 2e9  # multiplications: several seconds
 _EFFORT_OF_A_ROUND = 2e4  # beside those of its solution
 _REMAINDER = 1e-12
 
 
-class Course:
-    """How long the chain stays in each *live* state: one from which a case or the end of the infection is to come."""
+class _AbsorbingChain:
+    """Occupation times before absorption. A state is transient if a case or extinction can still follow."""
 
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: MarkovChain) -> None:
         self.chain, self._rates = chain, Matrix(chain.cases + chain.others)
         is_extinct = chain.infected == 0
         self._can_die = reachable(self._rates.T, np.flatnonzero(is_extinct))
-        is_live = ~is_extinct & (self._can_die | reachable(self._rates.T, np.flatnonzero(chain.cases.sum(axis=1))))
-        self.live, self.over = np.flatnonzero(is_live), np.flatnonzero(~is_live)
-        if not (is_live.any() and reachable(self._rates.T, self.over).all()):
+        is_transient = ~is_extinct & (self._can_die | reachable(self._rates.T, np.flatnonzero(chain.cases.sum(axis=1))))
+        self.transient, self.absorbing = np.flatnonzero(is_transient), np.flatnonzero(~is_transient)
+        if not (is_transient.any() and reachable(self._rates.T, self.absorbing).all()):
             raise NoAnswer("the infection goes on for ever")
 
     def require_extinction(self) -> None:
@@ -39,45 +45,45 @@ class Course:
             raise NoAnswer("some of the infected can stay so for ever")
 
     def _leaving(self, rates: Matrix) -> Matrix:
-        """[to, from]: minus the generator on the live states, in which only these rates lead to other live states."""
-        return Matrix((sparse.diags_array(self._rates.sum(axis=1)) - rates.T)[self.live][:, self.live])
+        """[to, from]: minus the generator on the transient states, with only these rates off its diagonal."""
+        return Matrix((sparse.diags_array(self._rates.sum(axis=1)) - rates.T)[self.transient][:, self.transient])
 
-    def _ending(self, rates: Matrix) -> Floats:
-        return np.asarray(rates[self.live][:, self.over].sum(axis=1))
+    def _absorption(self, rates: Matrix) -> Floats:
+        return np.asarray(rates[self.transient][:, self.absorbing].sum(axis=1))
 
     @cached_property
     def time_spent(self) -> Floats:
-        return self.time_from(self.chain.start[self.live])
+        return self.time_from(self.chain.start[self.transient])
 
     @property
     def duration(self) -> float:
-        return _countable(self.time_spent.sum())
+        return _finite(self.time_spent.sum())
 
     def share_of_time(self, marks: Bools) -> float:
-        return float(self.time_spent / self.duration @ marks[self.live])
+        return float(self.time_spent / self.duration @ marks[self.transient])
 
     @cached_property
     def time_from(self) -> LinearMap:
-        """The time spent in each live state, given where runs start.
+        """The time spent in each transient state, as a function of the initial distribution.
 
         An infection may outlast 10¹⁶ events, and plain elimination then loses every digit. So the most visited state
-        is taken out. Trips from it are short, and the chance that one ends the infection is a sum of positive terms.
+        is taken out. Excursions from it are short, and their probability of absorption is a sum of positive terms.
         """
-        leaving, start = self._leaving(self._rates), self.chain.start[self.live]
-        if len(self.live) < 2 or not self._can_recur:
+        leaving, start = self._leaving(self._rates), self.chain.start[self.transient]
+        if len(self.transient) < 2 or not self._can_recur:
             return _without_pivoting(leaving).solve
         damped = _without_pivoting(Matrix(leaving + 1e-9 * sparse.diags_array(leaving.diagonal())))
         hub = int((damped.solve(start) * leaving.diagonal()).argmax())
         rest = np.delete(np.arange(len(start)), hub)
-        away, ending = _without_pivoting(leaving[rest][:, rest]).solve, self._ending(self._rates)
-        trip = away(-leaving[rest][:, [hub]].toarray().ravel())
-        returning, loss = -leaving[[hub]][:, rest].toarray().ravel(), ending[hub] + trip @ ending[rest]
+        away, absorption = _without_pivoting(leaving[rest][:, rest]).solve, self._absorption(self._rates)
+        excursion = away(-leaving[rest][:, [hub]].toarray().ravel())
+        returning, loss = -leaving[[hub]][:, rest].toarray().ravel(), absorption[hub] + excursion @ absorption[rest]
 
         def solve(start: Floats) -> Floats:
             before = away(start[rest])
             with np.errstate(all="ignore"):
                 at_hub = (start[hub] + returning @ before) / loss
-                return np.insert(before + at_hub * trip, hub, at_hub)
+                return np.insert(before + at_hub * excursion, hub, at_hub)
 
         return solve
 
@@ -88,63 +94,56 @@ class Course:
         origin, target = self.chain.cases.nonzero()
         return bool((component[origin] == component[target]).any())
 
-    def final_size_law(self) -> Floats:
-        """[cases]: the chance of so many. Each round follows the runs to their next case, or to their end."""
+    def final_size_distribution(self) -> Floats:
+        """By number of cases. Each round follows the runs to their next case, or to their end."""
         chain, until_next_case = self.chain, _without_pivoting(self._leaving(self.chain.others))
-        most = int(_EFFORT_OF_A_LAW / (until_next_case.nnz + _EFFORT_OF_A_ROUND))
+        most = int(_MOST_EFFORT / (until_next_case.nnz + _EFFORT_OF_A_ROUND))
         too_many = NoAnswer(f"runs can have more than {most:,} cases, which are too many to follow one by one")
-        onward, ending = chain.cases[self.live].T, self._ending(chain.others)
+        onward, absorption = chain.cases[self.transient].T, self._absorption(chain.others)
         if self._can_recur and not (onward @ self.time_spent).sum() < most / 10:
             raise too_many
-        arriving, law = chain.start, list[float]()
+        arriving, distribution = chain.start, list[float]()
         while arriving.sum() > _REMAINDER:
-            if len(law) > most:
+            if len(distribution) > most:
                 raise too_many
-            spent = until_next_case.solve(arriving[self.live])
-            law.append(arriving[self.over].sum() + spent @ ending)
+            spent = until_next_case.solve(arriving[self.transient])
+            distribution.append(arriving[self.absorbing].sum() + spent @ absorption)
             arriving = onward @ spent
-        return np.array(law)
+        return np.array(distribution)
 
-    def lasting_law(self) -> tuple[Floats, float]:
-        """[live state]: the leading eigenvector of `time_from`; and its eigenvalue, the mean time to extinction."""
-        size, scale = len(self.live), self.duration
+    def quasi_stationary(self) -> tuple[Floats, float]:
+        """The leading eigenvector of `time_from`, and its eigenvalue, the mean time to extinction."""
+        size, scale = len(self.transient), self.duration
         if size < 20:
             values, vectors = np.linalg.eig(np.array([self.time_from(unit) / scale for unit in np.eye(size)]).T)
         else:
-            operator = LinearOperator((size, size), matvec=lambda law: self.time_from(law) / scale, dtype=float)
+            operator = LinearOperator((size, size), matvec=lambda start: self.time_from(start) / scale, dtype=float)
             values, vectors = eigs(operator, k=1, v0=self.time_spent / scale, tol=1e-12)
-        law = self.time_from(np.abs(vectors[:, values.real.argmax()]) / scale)  # one more round cleans the far tails
-        law /= law.sum()
-        return law, _countable(self.time_from(law).sum())
+        leading = np.abs(vectors[:, values.real.argmax()])
+        distribution = self.time_from(leading / scale)  # one more power iteration cleans the far tails
+        distribution /= distribution.sum()
+        return distribution, _finite(self.time_from(distribution).sum())
 
 
 def _without_pivoting(leaving: Matrix) -> SuperLU:
-    """So the factors of such a matrix keep their signs, and tiny chances keep their digits."""
+    """Without pivoting the LU factors of an M-matrix keep their signs, so tiny probabilities keep their digits."""
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
     return splu(sparse.csc_array(leaving), **options)
 
 
-def _countable(time: float) -> float:
+def _finite(time: float) -> float:
     if not time < 1e290:
         raise NoAnswer("the infection can last for ever, or for over 1e290 units of time")
     return float(time)
 
 
-# The more counts vary, the more the factors of the chain's matrix fill up; most of all if the infection can recur.
-MOST_STATES = 200_000
-_MOST_STATES_PAST_TWO_COUNTS = 20_000
-_MOST_RECURRING_STATES_PAST_FOUR_COUNTS = 5000
-_MOST_CELLS = 1000
-_RARELY_FULL = 1e-7  # of the time
-
-
 @dataclass(frozen=True, eq=False)
 class QuasiStationary:
-    """The law of the runs in which the infection has lasted for a long time."""
+    """The limiting distribution conditional on non-extinction."""
 
-    infected: Floats  # [number of infected]: its chance
-    means: dict[str, float]  # of each followed state, over all patches
-    mean_extinction_time: float  # from this law; the wait is exponential
+    infected: Floats  # the probability of each number of infected
+    means: dict[str, float]  # of each compartment in the chain, over all patches
+    mean_extinction_time: float  # from this distribution; the time is exponential
 
 
 class MasterEquation:
@@ -154,53 +153,55 @@ class MasterEquation:
         self._invasion = invasion = branching.invasion
         system, process = invasion.system, invasion.process
         invasion.require_infected()
-        require_alike(process.traits)
+        require_homogeneous(process.traits)
         self._rows = relevant_rows(system)
         if len(self._rows) * system.shape[1] > _MOST_CELLS:
-            raise NoAnswer(f"the master equation takes at most {_MOST_CELLS:,} counts and {MOST_STATES:,} states")
+            raise NoAnswer(f"the master equation takes at most {_MOST_CELLS:,} counts and {_MOST_STATES:,} states")
         if len(process.timeline) > 1:
             raise NoAnswer("the master equation is solved only for rates that do not vary in time")
         if process.cases_row in self._rows:
             raise NoAnswer("the master equation is solved only for rates that do not depend on `cases`")
         if branching.has_imports:
-            raise NoAnswer("cases can arise with nobody infected, so the infection is never gone for good")
+            raise NoAnswer("cases can arise with nobody infected, so extinction is never final")
         if not process.start[list(process.infected)].any():
             raise NoAnswer("nobody is infected at the start")
-        jumps = Jumps(system)
-        self._census = Census(system, jumps, self._rows)
-        while True:  # Births have no bound. They get more room until it is all but never used up.
+        transitions = Transitions(system)
+        self._space = StateSpace(system, transitions, self._rows)
+        while True:  # Births are unbounded, so widen the truncation until it is almost never reached.
             self._check_size()
-            self._course = course = Course(Chain.of(system, jumps, self._census))
-            if not course.chain.is_full.any() or course.share_of_time(course.chain.is_full) < _RARELY_FULL:
+            self._absorbing_chain = _AbsorbingChain(MarkovChain.of(system, transitions, self._space))
+            is_truncated = self._absorbing_chain.chain.is_truncated
+            if not is_truncated.any() or self._absorbing_chain.share_of_time(is_truncated) < _TRUNCATION_ERROR:
                 break
-            self._census.room *= 2
+            self._space.headroom *= 2
 
     def _check_size(self) -> None:
-        census = self._census
-        limit = MOST_STATES if census.dimensions <= 2 else _MOST_STATES_PAST_TWO_COUNTS
-        if census.dimensions > 4 and self._invasion.is_replenished:
+        space = self._space
+        limit = _MOST_STATES if space.dimensions <= 2 else _MOST_STATES_PAST_TWO_COUNTS
+        if space.dimensions > 4 and self._invasion.is_replenished:
             limit = _MOST_RECURRING_STATES_PAST_FOUR_COUNTS
-        if census.log_size > math.log(limit + 0.5):
-            digits = census.log_size / math.log(10)
+        if space.log_size > math.log(limit + 0.5):
+            digits = space.log_size / math.log(10)
             size = f"{10**digits:,.0f}" if digits < 9 else f"about 1e{digits:.0f}"
-            where = f" where {census.dimensions:,} counts vary" if limit < MOST_STATES else ""
-            births = " with room for births" if census.room > 1 else ""
-            raise NoAnswer(f"the master equation takes at most {limit:,} states{where}, and here are {size}{births}")
+            where = f" where {space.dimensions:,} counts vary" if limit < _MOST_STATES else ""
+            births = " with room for births" if space.headroom > 1 else ""
+            raise NoAnswer(f"the master equation takes at most {limit:,} states{where}, not {size}{births}")
 
     def final_size_law(self) -> Floats:
-        """[cases]: the chance of so many, seeds aside."""
-        return self._course.final_size_law()
+        """The probability of each number of cases, seeds excluded."""
+        return self._absorbing_chain.final_size_distribution()
 
     def mean_extinction_time(self) -> float:
-        self._course.require_extinction()
-        return self._course.duration
+        self._absorbing_chain.require_extinction()
+        return self._absorbing_chain.duration
 
     def quasi_stationary(self) -> QuasiStationary:
         self._invasion.require_replenished()
-        self._course.require_extinction()
-        law, wait = self._course.lasting_law()
-        chain, live = self._course.chain, self._course.live
-        rows, means = self._census.cells // self._invasion.system.shape[1], law @ chain.counts[live]
-        states = np.array(self._invasion.process.compartments)
-        by_state = {str(state): float(means[states[rows] == state].sum()) for state in states[self._rows]}
-        return QuasiStationary(np.bincount(chain.infected[live], law).astype(float), by_state, wait)
+        self._absorbing_chain.require_extinction()
+        distribution, mean_time = self._absorbing_chain.quasi_stationary()
+        chain, transient = self._absorbing_chain.chain, self._absorbing_chain.transient
+        rows, means = self._space.cells // self._invasion.system.shape[1], distribution @ chain.counts[transient]
+        names = np.array(self._invasion.process.compartments)
+        by_compartment = {str(name): float(means[names[rows] == name].sum()) for name in names[self._rows]}
+        infected = np.bincount(chain.infected[transient], distribution).astype(float)
+        return QuasiStationary(infected, by_compartment, mean_time)

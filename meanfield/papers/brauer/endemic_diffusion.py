@@ -32,7 +32,7 @@ class Endemic(ABC):
     @property
     @abstractmethod
     def endemic(self) -> tuple[float, float]:
-        """S and I at the even endemic state."""
+        """S and I at the uniform endemic equilibrium."""
 
     @property
     def disease_free(self) -> tuple[float, float]:
@@ -55,7 +55,7 @@ class Endemic(ABC):
         return np.array([[-self.mu - by_S, -by_I], [by_S, by_I - self.alpha - self.mu]])
 
     def growth(self, state: tuple[float, float], k: Floats) -> Floats:
-        """The growth rate of a small ripple cos kx on an even steady state."""
+        """The growth rate of a small perturbation cos kx of a uniform steady state."""
         matrices = self.jacobian(state) - k[:, None, None] ** 2 * np.diag([self.D_S, self.D_I])
         return np.asarray(np.linalg.eigvals(matrices).real.max(axis=1))
 
@@ -63,7 +63,7 @@ class Endemic(ABC):
 class MassAction(Endemic):
     """(14.20) as printed.
 
-    At the endemic state J₂₂ = 0, so diffusion only lowers the trace and raises the determinant: no choice of
+    At the endemic equilibrium J₂₂ = 0, so diffusion only lowers the trace and raises the determinant: no choice of
     D_S and D_I makes it unstable.
     """
 

@@ -35,11 +35,11 @@ def integrate(rates: Callable[..., Sequence[Floats]], start: Sequence[Floats], t
         return np.concatenate(rates(*y.reshape(len(start), -1)))
 
     # Steps end on each time, since interpolation loses digits where diffusion limits the step.
-    path = [np.concatenate(start)]
+    states = [np.concatenate(start)]
     for span in pairwise(times):
         # A front is pulled along by its thin leading edge, so tiny densities have to be right too.
-        path.append(solve_ivp(flat, span, path[-1], "DOP853", rtol=1e-10, atol=1e-20).y[:, -1])
-    return np.reshape(path, (len(times), len(start), -1))
+        states.append(solve_ivp(flat, span, states[-1], "DOP853", rtol=1e-10, atol=1e-20).y[:, -1])
+    return np.reshape(states, (len(times), len(start), -1))
 
 
 def _mirrored(u: Floats, ends: Ends) -> Floats:

@@ -27,7 +27,7 @@ class Fisher:
 
     @property
     def c_star(self) -> float:
-        """The least speed at which (0, 0) is a node of (14.19), so that U stays positive."""
+        """The minimal speed at which (0, 0) is a node of (14.19), so that U stays positive."""
         return float(2 * np.sqrt(self.D * self.g_prime(0)))
 
     def jacobian(self, U: float, c: float) -> Floats:

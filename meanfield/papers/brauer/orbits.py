@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from patchmodel.arrays import Floats
 
-_NUDGE = 1e-8  # of the way from the saddle to the other equilibrium
+_OFFSET = 1e-8  # of the way from the saddle to the other equilibrium
 
 
 def leave_saddle(slope: Callable[[Floats], Floats], jacobian: Floats, saddle: float, goal: float, z: Floats) -> Floats:
@@ -17,19 +17,19 @@ def leave_saddle(slope: Callable[[Floats], Floats], jacobian: Floats, saddle: fl
     """
     rates, directions = np.linalg.eig(jacobian)
     rate, direction = rates.max(), directions[:, rates.argmax()]
-    rest, nudge = np.array([saddle, 0.0]), _NUDGE * (goal - saddle) * direction / direction[0]
-    # The nudge grows to full size within log(1 / nudge) / rate; twice that leaves room for the nonlinear part.
-    span = -2 * np.log(_NUDGE) / rate + max(z.max(), 0)
+    rest, offset = np.array([saddle, 0.0]), _OFFSET * (goal - saddle) * direction / direction[0]
+    # The offset grows to full size within log(1 / offset) / rate; twice that leaves room for the nonlinear part.
+    span = -2 * np.log(_OFFSET) / rate + max(z.max(), 0)
     orbit = solve_ivp(
         lambda _, y: slope(y),
         (0, span),
-        rest + nudge,
+        rest + offset,
         "DOP853",
         dense_output=True,
         events=lambda _, y: y[0] - (saddle + goal) / 2,
         rtol=1e-12,
         atol=1e-15,
     )
-    since_nudge = z + orbit.t_events[0][0]
-    linear = rest[:, None] + nudge[:, None] * np.exp(rate * np.minimum(since_nudge, 0))
-    return np.where(since_nudge < 0, linear, orbit.sol(np.maximum(since_nudge, 0)))
+    elapsed = z + orbit.t_events[0][0]
+    linear = rest[:, None] + offset[:, None] * np.exp(rate * np.minimum(elapsed, 0))
+    return np.where(elapsed < 0, linear, orbit.sol(np.maximum(elapsed, 0)))

@@ -1,4 +1,4 @@
-"""Rabies among foxes, of which only the rabid wander (14.21)–(14.26). Densities are shares of S0."""
+"""Rabies among foxes, of which only the rabid diffuse (14.21)–(14.26). Densities are shares of S0."""
 
 from dataclasses import dataclass
 
@@ -30,7 +30,7 @@ class Rabies:
 
     @property
     def c_star(self) -> float:
-        """The least speed at which E2 = (1, 0) is a node of (14.24), so that v stays positive."""
+        """The minimal speed at which E2 = (1, 0) is a node of (14.24), so that v stays positive."""
         return float(2 * np.sqrt(self.beta * self.D * (1 - self.alpha / self.beta)))
 
     @property

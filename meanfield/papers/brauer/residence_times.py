@@ -32,8 +32,8 @@ class ResidenceTimes:
     def solve(self, I0: Floats, times: Floats) -> Floats:
         """[time, (S, I, R), i], from I0 infectives at t = 0 and nobody immune."""
         N = np.array([self.N1, self.N2])
-        path = trajectory(lambda y: self.derivative(*y.ravel()), np.array([N - I0, I0]), times)
-        S, I = path[:, 0], path[:, 1]
+        states = trajectory(lambda y: self.derivative(*y.ravel()), np.array([N - I0, I0]), times)
+        S, I = states[:, 0], states[:, 1]
         return np.stack([S, I, N - S - I], axis=1)
 
     def B(self) -> Floats:

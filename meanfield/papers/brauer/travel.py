@@ -23,7 +23,7 @@ class Travel:
     gamma: float
     mu: float
 
-    def journeys(self, X: Floats) -> Floats:
+    def travel_terms(self, X: Floats) -> Floats:
         """The travel terms, which are the same for S, I and N."""
         at_home = np.diag(X)
         away = (self.g * at_home)[:, None] * self.m.T - self.r * X
@@ -35,16 +35,16 @@ class Travel:
         births = np.diag(self.mu * N.sum(axis=1))
         return np.array(
             [
-                self.journeys(S) - infections + births - self.mu * S,
-                self.journeys(I) + infections - (self.gamma + self.mu) * I,
-                self.journeys(N) + births - self.mu * N,
+                self.travel_terms(S) - infections + births - self.mu * S,
+                self.travel_terms(I) + infections - (self.gamma + self.mu) * I,
+                self.travel_terms(N) + births - self.mu * N,
             ]
         )
 
     def solve(self, S: Floats, I: Floats, times: Floats) -> Floats:
         """[time, (S, I, R), i], by home, from a start at t = 0 with nobody immune."""
-        path = trajectory(lambda y: self.derivative(*y), np.array([S, I, S + I]), times)
-        S, I, N = path.sum(axis=3).swapaxes(0, 1)
+        states = trajectory(lambda y: self.derivative(*y), np.array([S, I, S + I]), times)
+        S, I, N = states.sum(axis=3).swapaxes(0, 1)
         return np.stack([S, I, N - S - I], axis=1)
 
     def N_hat(self) -> Floats:
@@ -65,7 +65,7 @@ class Travel:
     def V(self) -> Floats:
         """In the same order. Column by column, it is what travel, recovery and death do to one infective."""
         n = len(self.N0)
-        moved = np.array([self.journeys(one.reshape(n, n)).ravel() for one in np.eye(n * n)]).T
+        moved = np.array([self.travel_terms(one.reshape(n, n)).ravel() for one in np.eye(n * n)]).T
         return (self.gamma + self.mu) * np.eye(n * n) - moved
 
     def R0(self) -> float:

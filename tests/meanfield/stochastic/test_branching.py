@@ -11,15 +11,15 @@ from tests.support import assert_share, scenario, sir
 PAIR = {"names": ("A", "B")}
 
 
-def chance(source, **settings):
+def probability(source, **settings):
     return fadeout.analyze(fadeout.load(source, **settings)).outbreak_probability
 
 
 @pytest.mark.parametrize(
     ("beta", "expected"), [(0.1, 0), (0.25, 0), (0.2501, 1 - 0.25 / 0.2501), (0.5, 0.5), (25, 0.99)]
 )
-def test_one_case_takes_off_with_one_less_the_inverse_of_r0(beta, expected):
-    assert chance(sir(beta, initial={"I": 1})) == pytest.approx(expected, abs=1e-9)
+def test_one_case_takes_off_with_one_minus_the_inverse_of_r0(beta, expected):
+    assert probability(sir(beta, initial={"I": 1})) == pytest.approx(expected, abs=1e-9)
 
 
 def test_immunity_at_the_start_counts_and_seeds_count_as_susceptible():
@@ -30,32 +30,32 @@ def test_immunity_at_the_start_counts_and_seeds_count_as_susceptible():
 
 
 @pytest.mark.parametrize(("seeds", "expected"), [(0, 0), (0.5, 0.25), (1.5, 0.625)])
-def test_a_fraction_of_a_seed_is_a_chance_of_one(seeds, expected):
-    assert chance(sir(initial={"I": seeds})) == pytest.approx(expected)
+def test_a_fraction_of_a_seed_is_a_probability_of_one(seeds, expected):
+    assert probability(sir(initial={"I": seeds})) == pytest.approx(expected)
 
 
 def test_a_seed_that_is_spread_over_a_lattice_is_still_one_person():
     lattice = {"length": 7, "sites": 14, "diffusion": 1}
-    assert chance(sir(lattice=lattice, initial={"I": "1 / 7"})) == pytest.approx(0.5)
+    assert probability(sir(lattice=lattice, initial={"I": "1 / 7"})) == pytest.approx(0.5)
 
 
 def test_a_chain_of_stages_makes_take_off_likelier():
     force = "S * (I + J) / N"
     flows = {"S -> I": force, "I -> J": "I", "J -> R": "J"}
     fade_out = brentq(lambda q: (1 + (1 - q)) ** -2 - q, 0, 0.99)
-    assert chance(scenario(flows, "SIJR", "IJ", initial={"I": 1})) == pytest.approx(1 - fade_out)
+    assert probability(scenario(flows, "SIJR", "IJ", initial={"I": 1})) == pytest.approx(1 - fade_out)
 
 
 def test_people_and_mosquitoes_follow_bartletts_formula():
     flows = {"S -> I": "0.003 * S * V", "I -> S": "I", "M -> V": "0.001 * M * I", "V -> M": "2 * V"}
     model = scenario(flows, "SIMV", "IV", initial={"S": 999, "I": 1, "M": 4000})
     to_mosquitoes, to_people = 4, 1.5
-    assert chance(model) == pytest.approx(1 - (to_people + 1) / (to_people * (to_mosquitoes + 1)))
+    assert probability(model) == pytest.approx(1 - (to_people + 1) / (to_people * (to_mosquitoes + 1)))
 
 
 def test_those_who_never_recover_are_sure_to_spread_it_and_dead_ends_never_do():
-    assert chance(scenario({"S -> I": "0.01 * S * I / N"}, "SI", initial={"I": 1})) == 1
-    assert chance(sir(infected="IR", initial={"I": 1, "R": 5})) == pytest.approx(0.5)
+    assert probability(scenario({"S -> I": "0.01 * S * I / N"}, "SI", initial={"I": 1})) == 1
+    assert probability(sir(infected="IR", initial={"I": 1, "R": 5})) == pytest.approx(0.5)
 
 
 def test_one_way_migration_carries_the_risk_upstream():
@@ -81,9 +81,11 @@ def test_a_large_dense_network_gives_what_its_symmetry_demands():
 
 
 def test_the_map_of_the_us_counties_is_whole(public_cases):
-    chances = np.array(list(fadeout.analyze(public_cases / "us-counties.toml").outbreak_probability_by_patch.values()))
-    assert len(chances) == 3142
-    assert 0.1 < chances.min() < chances.max() < 1 - 1 / 2.4
+    probabilities = np.array(
+        list(fadeout.analyze(public_cases / "us-counties.toml").outbreak_probability_by_patch.values())
+    )
+    assert len(probabilities) == 3142
+    assert 0.1 < probabilities.min() < probabilities.max() < 1 - 1 / 2.4
 
 
 def test_imports_are_left_out_with_a_note_and_the_verdict_does_not_compare():
@@ -113,13 +115,13 @@ def test_the_verdict_says_when_theory_fails():
 def test_a_chain_of_patches_at_the_very_threshold_has_no_outbreak():
     beta = 0.25 * (np.eye(8) + np.eye(8, k=-1))
     model = sir(beta, names="ABCDEFGH", flows={"S -> I": "S * (beta @ I) / N"}, initial={"I": {"A": 1}})
-    assert chance(model) == 0
+    assert probability(model) == 0
 
 
 def test_an_empty_patch_is_as_susceptible_as_those_who_move_in():
     mobility = {"kind": "migrate", "rate": "0.1 * line"}
     towns = {"names": "ABC", "population": [1000, 0, 0], "parameters": {"line": {"graph": "line"}}}
-    assert chance(sir(mobility=mobility, initial={"I": {"A": 1}}, **towns)) == pytest.approx(0.5)
+    assert probability(sir(mobility=mobility, initial={"I": {"A": 1}}, **towns)) == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(

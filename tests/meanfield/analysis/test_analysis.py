@@ -27,11 +27,11 @@ def test_logistic_growth_settles_at_its_capacity_and_not_at_zero():
     assert fadeout.analyze(sir(flows=flows, population=11)).r0 == pytest.approx(1.6)
 
 
-@pytest.mark.parametrize(("flows", "fate"), [({"-> S": "0.1 * S"}, "grow without end"), ({"S ->": "S"}, "die out")])
-def test_without_a_steady_state_r0_is_taken_at_the_declared_population(flows, fate):
+@pytest.mark.parametrize(("flows", "words"), [({"-> S": "0.1 * S"}, "grow without bound"), ({"S ->": "S"}, "die out")])
+def test_without_a_steady_state_r0_is_taken_at_the_declared_population(flows, words):
     analysis = fadeout.analyze(sir(flows=flows | {"S -> I": "1e-3 * S * I"}))
     assert analysis.r0 == pytest.approx(4)
-    assert fate in analysis.notes[0]
+    assert words in analysis.notes[0]
 
 
 def test_imports_and_immunity_at_the_start_leave_r0_alone():
@@ -48,18 +48,18 @@ def test_r0_takes_the_slope_from_above_whatever_the_form_of_a_rate(recovery, mob
 @pytest.mark.parametrize("flows", [{"I ->": "sqrt(I)"}, {"I ->": "0.1 * (I > 0)"}, {"S -> I": "0.01 * S * (I > 0)"}])
 @pytest.mark.parametrize("mobility", [None, COMMUTE])
 @pytest.mark.parametrize("stages", [1, 3])
-def test_a_rate_per_person_without_a_limit_leaves_no_r0(flows, mobility, stages):
+def test_a_per_capita_rate_without_a_limit_leaves_no_r0(flows, mobility, stages):
     analysis = fadeout.analyze(sir(flows=flows, names="AB", mobility=mobility, stages={"I -> R": stages}))
     assert analysis.r0 is analysis.growth_rate is analysis.outbreak_probability is None
 
 
 @pytest.mark.parametrize("flows", [{"S -> R": "0.01 * S * (I > 0)"}, {"-> I": "I == 0"}, {"I ->": "I ** 1.9"}])
-def test_a_leap_elsewhere_or_a_rate_per_person_that_vanishes_leaves_r0_alone(flows):
+def test_a_discontinuity_elsewhere_or_a_per_capita_rate_that_vanishes_leaves_r0_alone(flows):
     model = sir(flows=flows, names="AB", mobility=COMMUTE, stages={"I -> R": 2})
     assert fadeout.analyze(model).r0 == pytest.approx(2)
 
 
-def test_a_patch_of_nobody_adds_nothing():
+def test_an_empty_patch_adds_nothing():
     analysis = fadeout.analyze(sir([0.5, 9], names="AB", population=[100, 0], initial={"I": {"A": 1}}))
     assert (analysis.r0, analysis.r0_isolated) == (pytest.approx(2), pytest.approx({"A": 2, "B": 0}))
 
@@ -92,7 +92,7 @@ def test_the_endemic_state_keeps_the_totals_of_the_start(initial, infected):
     assert analysis.r0 == pytest.approx(2)
 
 
-def test_the_first_state_may_be_an_infected_one():
+def test_the_first_compartment_may_be_an_infected_one():
     assert fadeout.analyze(sir(states="ISR", initial={"S": 990})).r0 == pytest.approx(2)
 
 
@@ -103,7 +103,7 @@ def test_an_r0_of_zero_for_want_of_susceptibles_is_explained():
 
 def test_a_growing_population_is_not_said_to_lose_the_infection():
     analysis = fadeout.analyze(sir(flows=VITAL | {"-> S": "0.02 * N"}))
-    assert "comes to rest neither" in reason(analysis, "endemic state")
+    assert "reaches no equilibrium" in reason(analysis, "endemic state")
 
 
 def test_a_reservoir_does_not_keep_an_outbreak_going():
@@ -111,7 +111,7 @@ def test_a_reservoir_does_not_keep_an_outbreak_going():
     assert fadeout.analyze(scenario(flows, "SIRW", "IW", initial={"I": 5})).final_size is not None
 
 
-def test_a_final_state_listed_as_infected_does_not_spoil_r0():
+def test_a_final_compartment_listed_as_infected_does_not_spoil_r0():
     assert fadeout.analyze(sir(infected="IR")).r0 == pytest.approx(2)
 
 
@@ -284,7 +284,7 @@ def test_in_isolation_other_patches_leave_the_denominator_too():
     assert fadeout.analyze(mixing).r0_isolated == pytest.approx({"A": 2, "B": 2})
 
 
-def test_the_rates_of_a_patch_of_nobody_do_not_count():
+def test_the_rates_of_an_empty_patch_do_not_count():
     logistic = {"-> S": "0.1 * S * (1 - N / population)"}
     model = sir(0.1, [0.25, 0], flows=logistic, names="AB", population=[1000, 0], initial={"I": {"A": 1}})
     assert fadeout.analyze(model).growth_rate == pytest.approx(-0.15)
@@ -293,4 +293,4 @@ def test_the_rates_of_a_patch_of_nobody_do_not_count():
 def test_imports_that_never_recover_have_no_endemic_state():
     analysis = fadeout.analyze(scenario({"-> I": 0.1}, population=0))
     assert analysis.endemic is None
-    assert "only add up" in reason(analysis, "endemic state")
+    assert "only accumulate" in reason(analysis, "endemic state")

@@ -1,4 +1,4 @@
-"""The single events behind the ODE's fluxes."""
+"""The transitions of the Markov jump process behind the ODE's fluxes."""
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +9,8 @@ from patchmodel.arrays import Floats, entries_of
 from patchmodel.process.process import Move
 
 
-class Jumps:
-    """A *jump* is one way in which the counts can change at a stroke. Its rate is a share of one item's flux.
+class Transitions:
+    """Each has a stoichiometric vector, and a propensity that is a share of one item's flux.
 
     The ODE takes a trip with a landing as two terms, a departure and arrivals. Here they are one event again.
     """
@@ -31,12 +31,12 @@ class Jumps:
                 items.append(first + route)
                 shares.append(move.landing.chances[entry])
             first += term.size
-        self.changes = Matrix(sparse.hstack(changes))  # [cell, jump]
-        self.items = np.concatenate(items)  # [jump]: its place among the fluxes
-        self.shares = np.concatenate(shares)  # [jump]
+        self.changes = Matrix(sparse.hstack(changes))  # [cell, transition]
+        self.items = np.concatenate(items)  # [transition]: its place among the fluxes
+        self.shares = np.concatenate(shares)  # [transition]
         self._transposed = Matrix(self.changes.T)
 
-    def noise(self, fluxes: Floats) -> Matrix:
+    def diffusion_matrix(self, fluxes: Floats) -> Matrix:
         """[cell, cell]: the covariance that events add per unit time, the sum of rate · change · changeᵀ."""
         rates = np.maximum(fluxes, 0)[self.items] * self.shares
         return Matrix(scaled_columns(self.changes, rates) @ self._transposed)

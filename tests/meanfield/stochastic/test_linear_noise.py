@@ -31,7 +31,7 @@ def test_a_stiff_model_and_the_scale():
 
 @pytest.mark.parametrize("sites", [3, 40])
 def test_a_trip_and_its_landing_are_one_event(sites):
-    """So each person is in B with the same chance, whatever they do on the lattice."""
+    """So each person is in B with the same probability, whatever they do on the lattice."""
     mobility = {"kind": "migrate", "rate": [[0, 0.1], [0.3, 0]]}
     lattice = {"length": 10, "sites": sites, "diffusion": 0.1}
     model = scenario(states="S", infected="", names="AB", population=[1000, 0], mobility=mobility, lattice=lattice)
@@ -99,13 +99,13 @@ def test_run_draws_the_band_where_it_applies(seeds, has_band):
     assert any("predicted" in line.get_label() for line in figure.axes[0].lines) == has_band
 
 
-def test_an_outbreak_at_the_threshold_has_no_bell_curve_and_no_endemic_state():
+def test_an_outbreak_at_the_threshold_has_no_gaussian_limit_and_no_endemic_state():
     assert fadeout.analyze(sir(0.25, initial={"I": 1})).final_size_sd is None
     sis = fadeout.analyze(scenario({"S -> I": "S * I / N", "I -> S": "I"}, "SI", population=1e6, initial={"I": 1}))
     assert sis.endemic is sis.fluctuations is None
 
 
-def test_a_fleeting_state_changes_no_fluctuation():
+def test_a_short_lived_compartment_changes_no_fluctuation():
     waning = {"R -> S": "1e-4 * R", "I -> R": "0.1 * I"}
     direct, latent = (
         fadeout.analyze(scenario(waning | flows, "SEIR", "EI", population=1e6)).fluctuations["infected_sd"]

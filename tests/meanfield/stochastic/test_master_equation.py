@@ -17,7 +17,7 @@ def sis(people, r0=2, **options):
     return scenario(flows, "SI", population=people, **{"initial": {"I": 1}} | options)
 
 
-def sir_law(people, seeds, r0):
+def sir_final_sizes(people, seeds, r0):
     @cache
     def further(susceptible, infected):
         if not infected:
@@ -29,7 +29,7 @@ def sir_law(people, seeds, r0):
     return further(people - seeds, seeds)
 
 
-def law_of(source):
+def final_sizes(source):
     return np.array(fadeout.analyze(source).final_size_law["probability"])
 
 
@@ -40,20 +40,20 @@ def reason(source):
 
 
 @pytest.mark.parametrize("rate", ["beta * S * I / N", "beta * S * I / population", "beta * S * I * (S > 0) / N"])
-def test_the_final_size_law_of_sir(rate):
-    law = law_of(sir(population=30, initial={"I": 2}, flows={"S -> I": rate}))
-    assert law == pytest.approx(sir_law(30, 2, 2)[:29], abs=1e-13)
+def test_the_final_size_distribution_of_sir(rate):
+    distribution = final_sizes(sir(population=30, initial={"I": 2}, flows={"S -> I": rate}))
+    assert distribution == pytest.approx(sir_final_sizes(30, 2, 2)[:29], abs=1e-13)
 
 
-def test_a_fraction_of_a_seed_mixes_two_laws():
-    expected = 0.75 * sir_law(10, 0, 2) + 0.25 * sir_law(10, 1, 2)
-    assert law_of(sir(population=10, initial={"I": 0.25})) == pytest.approx(expected[:10])
+def test_a_fraction_of_a_seed_mixes_two_distributions():
+    expected = 0.75 * sir_final_sizes(10, 0, 2) + 0.25 * sir_final_sizes(10, 1, 2)
+    assert final_sizes(sir(population=10, initial={"I": 0.25})) == pytest.approx(expected[:10])
 
 
 def test_patches_that_mix_evenly_are_one():
     mobility = {"kind": "residence", "share": 0.5}
     model = sir(names="AB", population=6, mobility=mobility, initial={"I": [1, 0]})
-    assert law_of(model) == pytest.approx(sir_law(12, 1, 2)[:12])
+    assert final_sizes(model) == pytest.approx(sir_final_sizes(12, 1, 2)[:12])
 
 
 @pytest.mark.parametrize("people", [1, 2, 25, 600])
@@ -63,15 +63,15 @@ def test_the_mean_extinction_time_of_sis_keeps_its_digits_when_it_is_astronomica
 
 
 @pytest.mark.parametrize("people", [8, 300])
-def test_the_quasi_stationary_law_balances_the_chain(people):
-    lasting = fadeout.analyze(sis(people)).quasi_stationary
-    law, n = np.array(lasting["probability"]), np.arange(people + 1)
-    up, down = 2 * n * (people - n) / people * law, n * law
+def test_the_quasi_stationary_distribution_balances_the_chain(people):
+    quasi_stationary = fadeout.analyze(sis(people)).quasi_stationary
+    distribution, n = np.array(quasi_stationary["probability"]), np.arange(people + 1)
+    up, down = 2 * n * (people - n) / people * distribution, n * distribution
     change = (np.roll(up, 1) + np.append(down[1:], 0) - up - down)[1:]
-    assert law[0] == 0
-    assert law[1] * lasting["mean_extinction_time"] == pytest.approx(1)
-    assert change == pytest.approx(-law[1] * law[1:], abs=1e-11)
-    assert lasting["mean"]["I"] == pytest.approx(law @ n)
+    assert distribution[0] == 0
+    assert distribution[1] * quasi_stationary["mean_extinction_time"] == pytest.approx(1)
+    assert change == pytest.approx(-distribution[1] * distribution[1:], abs=1e-11)
+    assert quasi_stationary["mean"]["I"] == pytest.approx(distribution @ n)
 
 
 def test_births_get_as_much_room_as_they_need():
@@ -81,7 +81,7 @@ def test_births_get_as_much_room_as_they_need():
 
 def test_those_who_never_recover_have_a_final_size_but_no_end():
     model = scenario({"S -> I": "S * I"}, "SI", population=5, initial={"I": 1})
-    assert law_of(model) == pytest.approx([0, 0, 0, 0, 1])
+    assert final_sizes(model) == pytest.approx([0, 0, 0, 0, 1])
     assert "for ever" in reason(model)
 
 
@@ -96,11 +96,11 @@ def test_runs_on_a_lattice_with_travel_last_as_long(engine):
 @pytest.mark.parametrize(
     ("model", "words"),
     [
-        (sir(population=700), "at most 200,000 states, and here are 246,051"),
+        (sir(population=700), "at most 200,000 states, not 246,051"),
         (sir(population=3e9), "at most 200,000 states"),
         (sir(population=9, initial={"I": 1}, beta="0.5 * (t < 3)"), "vary in time"),
-        (sir(population=9, initial={"I": 1}, flows={"-> I": 0.1}), "never gone for good"),
-        (sir(population=9, initial={"I": 1}, states="SIRD", flows={"R -> I": "R", "R -> D": "R"}), "never gone"),
+        (sir(population=9, initial={"I": 1}, flows={"-> I": 0.1}), "never final"),
+        (sir(population=9, initial={"I": 1}, states="SIRD", flows={"R -> I": "R", "R -> D": "R"}), "never final"),
         (sir(population=9, initial={}), "nobody is infected"),
         (sir(population=9, initial={"I": 1}, beta="0.5 * (cases < 3)"), "`cases`"),
     ],

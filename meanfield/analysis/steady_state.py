@@ -1,4 +1,4 @@
-"""Where the ODE comes to rest, if it does, with the rates of t = 0."""
+"""The ODE's long-run behaviour with the rates of t = 0: its steady state, if it reaches one."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -17,32 +17,32 @@ _EXPLOSION = 1e9
 _NEGLIGIBLE = 1e-13  # of all people
 
 
-class Fate(Enum):
-    RESTS = auto()
+class LongRun(Enum):
+    STEADY = auto()
     GROWS = auto()
     DIES_OUT = auto()
-    KEEPS_MOVING = auto()
+    UNSTEADY = auto()
 
 
 @dataclass(frozen=True, eq=False)
-class Settled:
-    fate: Fate
+class Relaxed:
+    long_run: LongRun
     state: Floats  # [cell]
 
 
-def imbalance(system: MeanField, state: Floats) -> float:
-    """The largest share of a cell's turnover that is not balanced. Cells that only keep a tally are left out."""
+def residual(system: MeanField, state: Floats) -> float:
+    """The largest derivative of an active cell, relative to its turnover."""
     values, cells = system.values_at_start(state), system.active_cells
     derivative, turnover = np.abs(system.derivative(values)[cells]), system.turnover(values)[cells]
     return float(np.max(derivative / (turnover + 1e-6 * turnover.max(initial=0) + 1e-300), initial=0))
 
 
-def settle(system: MeanField, start: Floats) -> Settled:
-    """Follow the ODE over ever longer times. Newton's method is quicker, but lands on unstable states too."""
+def relax(system: MeanField, start: Floats) -> Relaxed:
+    """Integrate over ever longer times. Newton's method is faster, but also converges to unstable equilibria."""
     state, people = start.ravel(), slice(system.cells - system.shape[1])
     total = max(state[people].sum(), 1.0)
-    if imbalance(system, state) < 1e-12:
-        return Settled(Fate.RESTS, state)
+    if residual(system, state) < 1e-12:
+        return Relaxed(LongRun.STEADY, state)
     integrator, budget = Integrator(system, state, frozen=True, rough=True), _MOST_STEPS
     horizon = total / system.turnover(system.values_at_start(state))[people].sum()
     for _ in range(_DECADES):
@@ -51,14 +51,14 @@ def settle(system: MeanField, start: Floats) -> Settled:
             for _step in islice(integrator.steps(horizon), budget):
                 budget -= 1
                 if integrator.state[people].sum() > _EXPLOSION * total:
-                    return Settled(Fate.GROWS, integrator.state)
+                    return Relaxed(LongRun.GROWS, integrator.state)
         except RateError:
-            return Settled(Fate.KEEPS_MOVING, integrator.state)
+            return Relaxed(LongRun.UNSTEADY, integrator.state)
         state = np.where(integrator.state > _NEGLIGIBLE * total, integrator.state, 0.0)
         if not state[people].any():
-            return Settled(Fate.DIES_OUT, state)
-        if imbalance(system, state) < 1e-11:
-            return Settled(Fate.RESTS, state)
+            return Relaxed(LongRun.DIES_OUT, state)
+        if residual(system, state) < 1e-11:
+            return Relaxed(LongRun.STEADY, state)
         if not budget:
             break
-    return Settled(Fate.RESTS if imbalance(system, state) < 1e-7 else Fate.KEEPS_MOVING, state)
+    return Relaxed(LongRun.STEADY if residual(system, state) < 1e-7 else LongRun.UNSTEADY, state)

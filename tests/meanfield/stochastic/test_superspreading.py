@@ -1,4 +1,4 @@
-"""Theory where people differ: what it accounts for, and what it owns up to."""
+"""The analysis under individual heterogeneity: what it accounts for, and its caveats."""
 
 import numpy as np
 import pytest
@@ -15,13 +15,13 @@ def spreading(shape):
 
 
 def take_off(r0, shape, stages=1):
-    """From the law of one person's offspring, as an integral over the quantiles of their factor."""
+    """From the distribution of one person's offspring, as an integral over the quantiles of their factor."""
 
-    def excess(chance):
+    def excess(probability):
         def given(level):
-            return 1 - (1 + stats.gamma.isf(np.exp(level), shape) / shape * r0 * chance / stages) ** -stages
+            return 1 - (1 + stats.gamma.isf(np.exp(level), shape) / shape * r0 * probability / stages) ** -stages
 
-        return integrate.quad(lambda level: np.exp(level) * given(level), -40, 0, epsabs=1e-13)[0] / chance - 1
+        return integrate.quad(lambda level: np.exp(level) * given(level), -40, 0, epsabs=1e-13)[0] / probability - 1
 
     return optimize.brentq(excess, 1e-5, 1, xtol=1e-11)
 
@@ -35,14 +35,14 @@ def test_one_case_takes_off_as_the_integral_says(r0, shape, stages):
 
 
 @pytest.mark.parametrize(("beta", "shape", "expected"), [(0.5, 1e6, 0.5), (0.25, 0.1, 0), (0.2, 1e-3, 0)])
-def test_the_limits_are_those_of_people_who_are_alike(beta, shape, expected):
+def test_the_limits_are_those_of_identical_people(beta, shape, expected):
     model = sir(beta, initial={"I": 1}, traits=spreading(shape))
     assert fadeout.analyze(model).outbreak_probability == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("patches", [2, 60])
 def test_the_factor_lasts_through_latency_and_moves(patches):
-    """Among equal patches neither changes the law of the offspring, unless the factor were drawn anew."""
+    """Among equal patches neither changes the distribution of the offspring, unless the factor were drawn anew."""
     model = scenario(
         {"S -> E": "S * I / N / 2", "E -> I": "E", "I -> R": "I / 4"},
         "SEIR",
@@ -60,7 +60,7 @@ def test_those_who_never_recover_take_off_however_weak():
     assert fadeout.analyze(model).outbreak_probability == pytest.approx(1)
 
 
-def test_theories_of_people_who_are_alike_are_withheld_with_the_reason():
+def test_theories_of_identical_people_are_withheld_with_the_reason():
     options = {"population": 30, "flows": {"R -> S": "R / 10"}}
     alike, unlike = (fadeout.analyze(sir(traits=traits, **options)) for traits in ({}, spreading(1)))
     for quantity in ("deviations", "fluctuations", "mean_extinction_time", "quasi_stationary"):
@@ -68,7 +68,7 @@ def test_theories_of_people_who_are_alike_are_withheld_with_the_reason():
         assert getattr(unlike, quantity) is None
     assert unlike.endemic == alike.endemic
     notes = " ".join(unlike.notes)
-    assert "take people to be alike" in notes
+    assert "assume identical people" in notes
     assert "The ODE ignores that people differ in infectiousness" in notes
     assert fadeout.analyze(sir(traits=spreading(1))).final_size_sd is None
 

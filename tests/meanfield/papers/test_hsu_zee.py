@@ -121,7 +121,7 @@ def test_worm_agrees_with_the_solver():
     ("example", "extra", "model", "start"),
     [("air-travel", {}, MIXING, START), ("carriers", CARRIER_SETTINGS, CARRIERS, CARRIERS_START)],
 )
-def test_mean_of_whole_people_is_the_linear_model(example, extra, model, start, engine):
+def test_the_stochastic_mean_is_the_linear_model(example, extra, model, start, engine):
     scenario = fadeout.load(example, scale=0.1, **settings(MIXING, end=2), **extra)
     rows = fadeout.simulate(scenario, 40, seed=1, engine=engine, workers=1).statistics
     infected = rows.query("time == 2 and state == 'I'")
@@ -130,7 +130,7 @@ def test_mean_of_whole_people_is_the_linear_model(example, extra, model, start, 
 
 
 @pytest.mark.parametrize("example", ["overload", "logistic-brake", "worm"])
-def test_whole_people_are_infected_to_the_last_and_no_further(example, engine):
+def test_stochastic_runs_infect_everyone_and_no_more(example, engine):
     changes = {"initial.I": [100, 0, 0], "time.end": 600} if example == "worm" else settings(MIXING, end=20)
     scenario = fadeout.load(example, scale=0.05, **changes)
     paths = fadeout.simulate(scenario, 2, seed=1, engine=engine, workers=1).trajectories

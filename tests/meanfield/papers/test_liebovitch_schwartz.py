@@ -119,7 +119,7 @@ def test_many_patches_agree_with_the_solver():
         ("migration-wave", {"onset": 1}),
     ],
 )
-def test_whole_people_keep_the_books(example, settings, engine):
+def test_stochastic_runs_account_for_every_birth(example, settings, engine):
     """Whoever has been born is susceptible somewhere or has been a case, and births are Poisson."""
     scenario = fadeout.load(example, scale=0.01, **settings, **{"time.end": 0.5, "time.every": 0.5})
     paths = fadeout.simulate(scenario, 4, seed=1, engine=engine, workers=1).trajectories

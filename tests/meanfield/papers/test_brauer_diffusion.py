@@ -165,7 +165,7 @@ def test_mass_action_has_no_turing_instability(diffusion):
 
 
 @pytest.mark.parametrize("model", [TURING, OTHER_TURING])
-def test_ripples_grow_within_the_band_and_above_the_critical_ratio(model):
+def test_perturbations_grow_within_the_band_and_above_the_critical_ratio(model):
     wavenumber, (low, high) = np.linspace(0, 6, 2000), model.unstable_band
     assert ((model.growth(model.endemic, wavenumber) > 0) == ((low < wavenumber) & (wavenumber < high))).all()
     for factor in (0.999, 1.001):

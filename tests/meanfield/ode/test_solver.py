@@ -45,13 +45,13 @@ def test_a_cut_off_stops_a_flow_at_the_moment_its_source_is_empty():
     assert final(table, "I") == pytest.approx(300 * (1 - math.exp(-10 / 3)) * math.exp(-20 / 3), rel=1e-8)
 
 
-def test_a_cut_off_passes_on_a_trickle_into_an_empty_source():
+def test_a_cut_off_passes_on_a_small_inflow_into_an_empty_source():
     table = solved(scenario({"S -> I": "300 * (S > 0)", "-> S": "50 + 500 * (t > 8)"}, every=1))
     assert table.cases[[4, 8, 10]].tolist() == pytest.approx([1200, 1400, 2000], rel=1e-7)
     assert table.S[[6, 10]].tolist() == pytest.approx([0, 500], abs=1e-4)
 
 
-def test_a_measure_holds_the_infected_at_its_threshold():
+def test_an_intervention_holds_the_infected_at_its_threshold():
     table = solved(sir(flows={"S -> I": "beta * (1 - 0.9 * (I > 50)) * S * I / N"}, end=200, every=1))
     held = table.query("12 <= time <= 30")
     assert held.I.to_numpy() == pytest.approx(50, rel=1e-5)
@@ -59,7 +59,7 @@ def test_a_measure_holds_the_infected_at_its_threshold():
     assert final(table, "I") < 1
 
 
-def test_cases_can_set_off_a_measure():
+def test_cases_can_set_off_an_intervention():
     assert fadeout.solve(sir(flows={"S -> I": "beta * (cases < 100) * S * I / N"})).cases == pytest.approx(100)
 
 
