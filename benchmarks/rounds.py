@@ -11,7 +11,7 @@ import numpy as np
 import fadeout
 from abm.ensemble.statistics import QUANTILES, EnsembleStatistics, quantiles_of
 from benchmarks.agreement import measures
-from fadeout.jobs import Draw, Job
+from fadeout.jobs.job import EnsembleSpec, Job
 from patchmodel.arrays import Floats
 from patchmodel.scenario.scenario import Scenario
 
@@ -65,12 +65,12 @@ def ours(scenario: Scenario, engine: str, runs: int) -> Contender:
     """What `simulate` does, less the ODE and the theory, which no peer has."""
 
     def prepare(runs: int, seed: int) -> Callable[[], Sample]:
-        job, events = Job(runs, seed, engine, workers=1), expected_events(scenario)
+        job, events = Job(runs, seed=seed, engine=engine, workers=1), expected_events(scenario)
         job.engine_for(scenario.process).expect(runs, events * _OF_A_LONG_JOB)
 
         def work() -> Sample:
             statistics = EnsembleStatistics(scenario.process, runs, keep=100, major=scenario.major)
-            job.fill(statistics, Draw(scenario, events))
+            job.fill(statistics, EnsembleSpec(scenario, events))
             moments = statistics.mean(), statistics.deviation(), statistics.quantiles()
             return Sample(statistics.sample[:, :, :-1, :-1], moments, int(statistics.outcomes["events"].sum()))
 

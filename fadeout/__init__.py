@@ -1,4 +1,4 @@
-"""Epidemics in space: what the ODE predicts, what whole people do, and why the two part.
+"""Stochastic epidemics in metapopulations, beside the ODE that is their large-population limit.
 
     scenario = fadeout.load("commuter", beta=0.03)
     ensemble = fadeout.simulate(scenario, runs=1000, seed=1)
@@ -7,90 +7,38 @@
 The names in `__all__` are the public interface; docs/api.md describes them.
 """
 
+import re
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from importlib.util import find_spec
+from pathlib import Path
 
-if TYPE_CHECKING:
-    from fadeout.analysis import Analysis, analyze
-    from fadeout.catalogue import examples, load
-    from fadeout.description import check
-    from fadeout.ensemble import Ensemble
-    from fadeout.individuals import Epidemic, Person
-    from fadeout.line_list import LineList
-    from fadeout.output.saved import SavedResults, read_results
-    from fadeout.simulation import simulate
-    from fadeout.solution import Solution, solve
-    from fadeout.studies.comparison import Comparison, compare
-    from fadeout.studies.convergence import Convergence, converge
-    from fadeout.studies.persistence import Persistence, persistence
-    from fadeout.studies.sweep import Sweep, sweep
-    from patchmodel.errors import ScenarioError
-    from patchmodel.scenario.scenario import Scenario
+_HERE = Path(__file__).resolve().parent
 
-__all__ = [
-    "Analysis",
-    "Comparison",
-    "Convergence",
-    "Ensemble",
-    "Epidemic",
-    "LineList",
-    "Persistence",
-    "Person",
-    "SavedResults",
-    "Scenario",
-    "ScenarioError",
-    "Solution",
-    "Sweep",
-    "analyze",
-    "check",
-    "compare",
-    "converge",
-    "examples",
-    "load",
-    "persistence",
-    "read_results",
-    "simulate",
-    "solve",
-    "sweep",
-]
-__version__ = "0.1.0"
-
-# Imported on first use, so that `fadeout --help` does not wait for NumPy.
-_MODULES = {
-    "Analysis": "fadeout.analysis",
-    "Comparison": "fadeout.studies.comparison",
-    "Convergence": "fadeout.studies.convergence",
-    "Ensemble": "fadeout.ensemble",
-    "Epidemic": "fadeout.individuals",
-    "LineList": "fadeout.line_list",
-    "Persistence": "fadeout.studies.persistence",
-    "Person": "fadeout.individuals",
-    "SavedResults": "fadeout.output.saved",
-    "Scenario": "patchmodel.scenario.scenario",
-    "ScenarioError": "patchmodel.errors",
-    "Solution": "fadeout.solution",
-    "Sweep": "fadeout.studies.sweep",
-    "analyze": "fadeout.analysis",
-    "check": "fadeout.description",
-    "compare": "fadeout.studies.comparison",
-    "converge": "fadeout.studies.convergence",
-    "examples": "fadeout.catalogue",
-    "load": "fadeout.catalogue",
-    "persistence": "fadeout.studies.persistence",
-    "read_results": "fadeout.output.saved",
-    "simulate": "fadeout.simulation",
-    "solve": "fadeout.solution",
-    "sweep": "fadeout.studies.sweep",
-}
+# Names are imported on first use, so that `fadeout --help` does not wait for NumPy.
+_IMPORTS = re.findall(r"^from (\S+) import (\w+) as", (_HERE / "__init__.pyi").read_text("utf-8"), re.MULTILINE)
+_MODULES = {name: module for module, name in _IMPORTS}
+__all__ = sorted(_MODULES.keys() - {"__version__"})
 
 
-if not TYPE_CHECKING:  # a type checker would take it to allow any name, however misspelt
-
-    def __getattr__(name: str) -> Any:
-        if name not in _MODULES:
-            raise AttributeError(f"module 'fadeout' has no attribute {name!r}")
-        return getattr(import_module(_MODULES[name]), name)
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'fadeout' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return list(_MODULES)
+
+
+def _refuse_shadowing(*packages: str) -> None:
+    """These are installed beside fadeout, so a user's abm.py that comes earlier on sys.path would take their place."""
+    for name in packages:
+        spec, ours = find_spec(name), _HERE.parent / name / "__init__.py"
+        if spec is None or (spec.origin and Path(spec.origin).resolve() == ours.resolve()):
+            continue
+        found = next(iter(spec.submodule_search_locations or ()), spec.origin)
+        cause = f"{found} shadows the package {name!r}, which is part of fadeout; rename it, or take it off sys.path"
+        raise ImportError(cause, name=name, path=found)
+
+
+_refuse_shadowing("abm", "meanfield", "patchmodel")

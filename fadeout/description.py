@@ -1,4 +1,4 @@
-"""What fadeout understood of a scenario."""
+"""What `check` reports of a scenario: its equations, its mobility and the cost of a run."""
 
 import re
 from dataclasses import asdict
@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fadeout import workload
+from abm import engines
+from abm.engines import automatic
+from abm.engines.tau_leap import costs as leap_costs
+from abm.transitions import Transitions
 from fadeout.catalogue import Source, load
 from meanfield.ode import solver
+from patchmodel.errors import ScenarioError
 from patchmodel.formulas.evaluation import evaluate
-from patchmodel.process.process import patch_graph
+from patchmodel.process.process import Process, patch_graph
 from patchmodel.scenario.disease import FlowDefinition
 from patchmodel.scenario.scenario import Scenario
 
@@ -21,7 +25,7 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
     process, lattice = scenario.process, scenario.lattice
     start = process.sum_stages(process.by_home(process.start))[:, :-1].tolist()
     events = solver.solve(process).events
-    engine = workload.automatic_engine(process, events)
+    engine = automatic_engine(process, events)
     return {
         "title": scenario.title,
         "time": {"end": float(scenario.times[-1]), "outputs": len(scenario.times), "unit": scenario.unit},
@@ -50,7 +54,7 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
         "major_threshold": scenario.major,
         "expected_events": events,
         "engine": engine,
-        "expected_seconds": workload.run_seconds(engine, process, events),
+        "expected_seconds": run_seconds(engine, process, events),
         "tables": dict(scenario.provenance.hashes),
         "tables_read": [account for reading in scenario.provenance.readings.values() for account in reading.accounts],
         "notices": list(scenario.notices),
@@ -102,3 +106,22 @@ def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
             "varies": formula.timed or formula.state_dependent,
         }
     return described
+
+
+def automatic_engine(process: Process, events: float) -> str:
+    engine = engines.permitted("auto", process)
+    return automatic.choice(process, events) if engine == "auto" else engine
+
+
+def run_seconds(engine: str, process: Process, events: float) -> float | None:
+    """Of a single run on one core. None if the engine refuses the scenario."""
+    try:
+        if engine == "leap":
+            return leap_costs.run_seconds(process)
+        if engine == "exact":
+            from abm.engines.exact.costs import Costs  # which loads numba
+
+            return float(Costs(Transitions(process)).run_seconds(events, runs=1))
+        return float(engines.create(engine, process).seconds_per_run(events))
+    except ScenarioError:
+        return None

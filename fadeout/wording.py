@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 # Control characters, line separators, what reverses the direction of text, and the halves of surrogate pairs.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -63,3 +63,8 @@ def computed_percent(share: float) -> str:
 def named_scales(scales: Sequence[float]) -> str:
     *others, last = (f"{scale:g}" for scale in scales)
     return f"scales {', '.join(others)} and {last}" if others else f"scale {last}"
+
+
+def number_list(numbers: Iterable[float]) -> str:
+    """As an option takes them, to the last digit."""
+    return ",".join(str(number).removesuffix(".0") for number in numbers)

@@ -1,12 +1,81 @@
-"""What the command hands to the page."""
+"""What the command hands to the page: the scenario, scaled down to few enough agents to watch, and its ODE."""
 
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from fadeout.app.miniature import Miniature, miniature
 from fadeout.app.sliders import sliders
+from fadeout.wording import plural, rounded
+from meanfield.ode import solver
+from patchmodel.expressions.tree import Number, People, call, total
 from patchmodel.scenario import loading
 from patchmodel.scenario.scenario import Scenario
+from patchmodel.values.names import Quantity
+
+_FEWEST_SEEDS = 20  # scaling leaves this many, or all if there were fewer
+_SLACK = 1.05  # a few births are not worth halving the people
+_FEWEST_FOUNDERS = 100  # of a population that grows
+_MOST_THINNING = 5  # times below the agents asked for; slow steps are better than a run of pure noise
+
+
+@dataclass(frozen=True, eq=False)
+class Miniature:
+    scenario: Scenario
+    ode: solver.DeterministicSolution  # of the small scenario, so that it starts where the run does
+    divisor: int  # how many people of the original one agent stands for
+    note: str  # empty if nothing was changed
+
+
+def miniature(original: Scenario, most_agents: int, on_step: Callable[[], None] = lambda: None) -> Miniature:
+    """With at most this many people at a time along the ODE, and about as many events in a step."""
+    people = float(original.process.start.sum())
+    first = _scaled_down(original, _round_up(people / most_agents), on_step)
+    crowd = first.ode.trajectory[..., :-1].sum(axis=(1, 2)).max() / most_agents
+    haste = first.ode.events / (len(original.times) - 1) / most_agents
+    wanted = max(
+        min(first.divisor * crowd, people / _FEWEST_FOUNDERS),
+        min(first.divisor * haste, _MOST_THINNING * people / most_agents),
+    )
+    return _scaled_down(original, _round_up(wanted), on_step) if wanted > _SLACK * first.divisor else first
+
+
+def _round_up(ratio: float) -> int:
+    """To 1, 2, 5, 10, 20 and so on."""
+    ratio = max(ratio * (1 - 1e-9), 1)
+    power = 10 ** math.floor(math.log10(ratio))
+    return int(next(size * power for size in (1, 2, 5, 10) if size * power >= ratio))
+
+
+def _scaled_down(original: Scenario, divisor: int, on_step: Callable[[], None]) -> Miniature:
+    scenario, note = original.scaled(1 / divisor), ""
+    if divisor > 1:
+        before, after = (float(each.process.start.sum()) for each in (original, scenario))
+        note = (
+            f"Scaled down to 1 in {divisor:,}: {plural(round(after), 'agent')} for {rounded(before)} people, "
+            "so chance counts for more than at full size."
+        )
+        states = [state for state, _ in original.initial if state in original.disease.infected or not original.infected]
+        seeds = float(original.process.sum_stages(original.process.start.sum(axis=1))[states].sum())
+        if (kept := min(seeds, _FEWEST_SEEDS)) > seeds / divisor:
+            scenario = _with_more_seeds(scenario, states, kept * divisor / seeds)
+            note += (
+                f" The run and its ODE start with {rounded(kept)} {'infected' if original.infected else 'people'}"
+                f" in place of {rounded(seeds / divisor, 2)}, which brings the outbreak forward."
+            )
+    return Miniature(scenario, solver.solve(scenario.process, on_step=on_step), divisor, note)
+
+
+def _with_more_seeds(scenario: Scenario, states: list[int], factor: float) -> Scenario:
+    """They come out of the first state. A village that has shrunk to fewer people than its seeds still gets them."""
+    initial = dict(scenario.initial)
+    for state in states:
+        more = call("multiply", Number(factor), initial[state].expression)
+        initial[state] = replace(initial[state], expression=more)
+    if 0 not in initial:
+        rest = call("subtract", People(None), total([quantity.expression for quantity in initial.values()]))
+        initial[0] = Quantity("initial", call("max", rest, Number(0.0)))
+    return replace(scenario, initial=tuple(initial.items()))
 
 
 class Launch:

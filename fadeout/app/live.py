@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import mesa
 import numpy as np
 
-from fadeout.app.miniature import Miniature
-from fadeout.individuals import Epidemic
+from fadeout.app.launch import Miniature
+from fadeout.results.individuals import Epidemic
 from fadeout.wording import moment
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError

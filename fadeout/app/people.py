@@ -1,6 +1,7 @@
-"""The left of the picture: everyone where they are now, by state."""
+"""The left of the picture: every individual at their current location, coloured by compartment."""
 
 import math
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,24 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Circle
 
 from fadeout.app.arrangement import arrange
+from fadeout.app.launch import Miniature
 from fadeout.app.live import Frame
-from fadeout.app.miniature import Miniature
-from fadeout.app.palette import infected_first, state_colours
-from fadeout.figures.style import GREY, count_ticks, label
+from fadeout.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, count_ticks, label
 from patchmodel.arrays import Floats
+from patchmodel.scenario.scenario import Scenario
+
+
+def state_colours(scenario: Scenario) -> list[str]:
+    """Warm for the infected, and hottest for the last of them, which is usually the infectious one."""
+    warm, cool = cycle([VERMILION, ORANGE, PURPLE]), cycle([SKY, GREEN, GREY, BLUE])
+    colours = {state: next(warm) for state in sorted(scenario.disease.infected, reverse=True)}
+    return [colours.get(state) or next(cool) for state in range(len(scenario.states))]
+
+
+def infected_first(scenario: Scenario) -> list[int]:
+    """The order in which states are stacked: the infected at the core, and the first state outermost."""
+    return sorted(range(len(scenario.states)), key=lambda state: (state not in scenario.disease.infected, -state))
+
 
 HEIGHT: Any = {"bottom": 0.08, "top": 0.95}  # fixed, so that nothing jumps when an axis grows
 MOST_LATTICES = 4  # of more, each is shown as one patch

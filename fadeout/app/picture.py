@@ -10,10 +10,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import SubFigure
 from matplotlib.image import imsave
 
+from fadeout.app.launch import Miniature
 from fadeout.app.live import Frame
-from fadeout.app.miniature import Miniature
-from fadeout.app.palette import state_colours
-from fadeout.app.people import HEIGHT, MOST_LATTICES, Lattices, Towns
+from fadeout.app.people import HEIGHT, MOST_LATTICES, Lattices, Towns, state_colours
 from fadeout.figures.style import GREY, count_ticks, label, styled_figure, time_label
 
 _HEADROOM = 1.25

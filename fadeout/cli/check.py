@@ -1,14 +1,16 @@
 """`fadeout check`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import fadeout
-from fadeout.cli import inputs, options, terminal
-from fadeout.cli.terminal import say
-from fadeout.digests.digest import abridged
+from fadeout.report.contents import abridged
+from fadeout.terminal import display, options
+from fadeout.terminal.display import say
 from fadeout.wording import duration, moment, plural, rounded
+from patchmodel.errors import listed, quoted
 
 
 def check(
@@ -18,9 +20,9 @@ def check(
     as_json: options.AsJson = False,
 ) -> None:
     """Read a scenario and print what was understood."""
-    description = fadeout.check(inputs.load(scenario, settings, scale))
+    description = fadeout.check(options.load(scenario, settings, scale))
     if as_json:
-        terminal.show_json(description)
+        display.show_json(description)
     else:
         show_description(description)
 
@@ -50,10 +52,9 @@ def _show_size(description: Mapping[str, Any]) -> None:
 
 
 def _show_tables(tables: Iterable[Mapping[str, Any]]) -> None:
-    from fadeout import accounts
 
     for account in tables:
-        title, *lines = accounts.sentences(account)
+        title, *lines = sentences(account)
         say()
         say(title, "bold")
         for line in lines:
@@ -63,7 +64,7 @@ def _show_tables(tables: Iterable[Mapping[str, Any]]) -> None:
 def _show_start(description: Mapping[str, Any]) -> None:
     patches = description["patches"]
     rows = [[name, *map(rounded, (patch["population"], *patch["start"].values()))] for name, patch in patches.items()]
-    terminal.show_table(["patch", "population", *(f"{state}(0)" for state in description["states"])], abridged(rows))
+    display.show_table(["patch", "population", *(f"{state}(0)" for state in description["states"])], abridged(rows))
 
 
 def _show_disease(description: Mapping[str, Any]) -> None:
@@ -99,3 +100,45 @@ def _show_work(description: Mapping[str, Any]) -> None:
     else:
         time = "under a second" if seconds < 1 else f"roughly {duration(seconds)}"
         say(f"--engine auto takes {engine}, with which a run takes {time} on one core.")
+
+
+_MARKS = {".": "decimal point", ",": "decimal comma"}
+
+
+def sentences(account: Mapping[str, Any]) -> Iterator[str]:
+    """A title, and then a line for each thing that is worth checking."""
+    yield f"{account['key']} from {account['table']}"
+    yield f"Format: {', '.join(_format(account))}"
+    yield f"Rows: {', '.join(_rows(account))}"
+    if columns := account["columns"]:
+        named = [role if role == title else f"{role} = {quoted(title)}" for role, title in columns.items()]
+        more = f" and {len(named) - 12:,} more" if len(named) > 12 else ""
+        unused = f"; not used: {listed(account['unused_columns'])}" if account["unused_columns"] else ""
+        yield f"Columns: {', '.join(named[:12])}{more}{unused}"
+    totals = {name: f"{total:,.12g}" for name, total in account["totals"].items()}
+    if account["layout"] != "patches":
+        absent = f"; {plural(account['patches_absent'], 'patch')} never named" if account["patches_absent"] else ""
+        pairs = plural(account["pairs"], "pair")
+        yield f"Total: {totals['value']} over {pairs}, of which {totals['diagonal']} within patches{absent}"
+    elif totals:
+        yield f"Total: {totals['population']} people"
+
+
+def _format(account: Mapping[str, Any]) -> Iterator[str]:
+    yield account["format"]
+    if "sheet" in account:
+        yield f"sheet {quoted(account['sheet'])}"
+    if "encoding" in account:
+        yield account["encoding"].replace("utf-8-sig", "utf-8 with a byte-order mark").replace("utf", "UTF")
+        yield f"separated by {account['separator']}s" if account["separator"] else "one column"
+    yield from (_MARKS[mark] for mark in account["decimal"])
+    if account["layout"] != "patches":
+        yield f"{account['layout']} layout"
+
+
+def _rows(account: Mapping[str, Any]) -> Iterator[str]:
+    yield f"{account['rows']:,} read" + (f" below the header in row {row}" if (row := account["header_row"]) else "")
+    skipped = account["skipped_rows"]
+    for why, count in Counter(each["why"] for each in skipped).items():
+        numbers = [str(each["row"]) for each in skipped if each["why"] == why][:5]
+        yield f"{count:,} skipped as {why} (row{'s' * (count > 1)} {', '.join(numbers)}{', …' * (count > 5)})"

@@ -1,27 +1,22 @@
 """The list of commands. Each reads its options, calls the function of the same purpose, and reports."""
 
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-import fadeout
-from fadeout.cli.analyze import analyze
-from fadeout.cli.app import app as live_view
+from fadeout.cli import basic
 from fadeout.cli.check import check
-from fadeout.cli.compare import compare
-from fadeout.cli.converge import converge
-from fadeout.cli.examples import examples
-from fadeout.cli.persistence import persistence
-from fadeout.cli.run import run
-from fadeout.cli.solve import solve
-from fadeout.cli.sweep import sweep
+from fadeout.version import __version__
+
+STUDIES = ("converge", "sweep", "persistence", "compare")  # folders in fadeout/studies, in the order of --help
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"fadeout {fadeout.__version__}")
+        print(f"fadeout {__version__}")
         raise typer.Exit
 
 
@@ -37,5 +32,9 @@ def _fadeout(
     """
 
 
-for _command in (run, solve, analyze, converge, sweep, persistence, compare, live_view, check, examples):
+for _command in (basic.run, basic.solve, basic.analyze):
     app.command()(_command)
+for _study in STUDIES:
+    app.command(_study)(import_module(f"fadeout.studies.{_study}.command").command)
+for _other in (basic.app, check, basic.examples):
+    app.command()(_other)

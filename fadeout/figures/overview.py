@@ -10,11 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from abm.ensemble.statistics import EnsembleStatistics
-from fadeout.figures import maps, space_time
+from fadeout.figures import maps
 from fadeout.figures.curves import Curves, shown_states
-from fadeout.figures.lettering import large_heading
-from fadeout.figures.style import BLUE, DASHES, GREY, VERMILION, count_ticks, label, styled_figure, time_label
-from fadeout.ode_totals import SOLVER_NOISE, total_cases
+from fadeout.figures.style import (
+    BLUE,
+    DASHES,
+    GREY,
+    VERMILION,
+    count_ticks,
+    label,
+    large_heading,
+    styled_figure,
+    time_label,
+)
+from fadeout.stats.ode_totals import SOLVER_NOISE, total_cases
 from fadeout.wording import plural
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.ode.solver import DeterministicSolution
@@ -57,8 +66,8 @@ def _figure(
     columns = _column_count(len(patches))
     parts: list[tuple[float, Callable[[SubFigure], None]]] = [(3.9, partial(_draw_top, scenario, curves, beside))]
     if scenario.lattice:
-        height = 0.6 + 2.7 * min(len(scenario.patches), space_time.MOST_PATCHES)
-        parts.append((height, partial(space_time.draw_space_time, scenario=scenario, profiles=profiles)))
+        height = 0.6 + 2.7 * min(len(scenario.patches), maps.MOST_LATTICES)
+        parts.append((height, partial(maps.draw_space_time, scenario=scenario, profiles=profiles)))
     if scenario.geography.coordinates and scenario.infected and len(scenario.patches) >= maps.FEWEST_PATCHES:
         parts.append((4.6, partial(_draw_maps, scenario, curves, counts)))
     if len(patches) > 1:

@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""The colours, headings, labels and ticks that all figures share."""
 
 import io
 import warnings
@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from cycler import cycler
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from fadeout.wording import printable
 
@@ -82,3 +83,29 @@ def _short_count(count: float, largest: float) -> str:
         if largest >= start and count:
             return f"{count / size:.7g}{suffix}"
     return f"{count:,.6g}"
+
+
+_LETTERS_PER_INCH = 9.5
+
+
+def heading(figure: Figure, *lines: str) -> None:
+    """A user's text, with each line cut to the figure's width."""
+    longest = int(_LETTERS_PER_INCH * figure.get_figwidth())
+    figure.suptitle("\n".join(label(line, longest) for line in lines), x=0.01, ha="left", weight="bold")
+
+
+def large_heading(figure: Figure, title: str) -> None:
+    """For the wide figures of `run`, `solve` and `analyze`."""
+    figure.suptitle(label(title, 120), x=0.01, ha="left", fontsize=13, fontweight="bold")
+
+
+def log_ticks(axis: Axis, least: float, most: float) -> None:
+    """Plain numbers, for values in this range. Over few decades there are ticks between the powers of ten."""
+    decades = np.log10(most) - np.log10(least)
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 1.7 else (1, 3) if decades < 3 else (1,)))
+    axis.set_major_formatter(_plain)
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _plain(value: float, _: float) -> str:
+    return EngFormatter(sep="")(value).replace("G", "bn") if value >= 1e3 else f"{value:g}"

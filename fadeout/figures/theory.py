@@ -3,40 +3,44 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fadeout.figures.curves import Curves, shown_states
-from fadeout.figures.lettering import large_heading
 from fadeout.figures.maps import draw_map
-from fadeout.figures.style import BLUE, GREY, VERMILION, count_ticks, label, styled_figure, time_label
+from fadeout.figures.style import BLUE, GREY, VERMILION, count_ticks, label, large_heading, styled_figure, time_label
 from fadeout.wording import rounded
 from meanfield.ode.solver import DeterministicSolution
 from meanfield.stochastic.linear_noise import LinearNoise
 from patchmodel.arrays import Floats
 from patchmodel.scenario.scenario import Scenario
 
-if TYPE_CHECKING:
-    from fadeout.analysis import Analysis
-
 _MOST_BARS = 20
 _RISK = "chance that one case starts a major outbreak"
 
 
-def theory_figure(analysis: "Analysis", ode: DeterministicSolution, scatter: LinearNoise | None) -> Figure:
-    scenario = analysis.scenario
+def theory_figure(
+    scenario: Scenario,
+    ode: DeterministicSolution,
+    scatter: LinearNoise | None,
+    by_patch: dict[str, float] | None,
+    fluctuations: dict[str, Any] | None,
+    final_size: dict[str, list[float]] | None,
+    quasi_stationary: dict[str, Any] | None,
+) -> Figure:
+    """A panel for each quantity of `Analysis` that exists. `by_patch` is the outbreak probability."""
     panels: list[Callable[[Axes], None]] = [partial(_draw_band, scenario, Curves.of(scenario, ode, None, scatter))]
-    if (chances := analysis.outbreak_probability_by_patch) and len(chances) > 1:
-        panels.append(partial(_draw_risk, scenario, np.array(list(chances.values()))))
-    if noise := analysis.fluctuations:
-        panels.append(partial(_draw_spectrum, scenario, noise))
-    if law := analysis.final_size_law:
-        panels.append(partial(_draw_law, law["probability"], "Exact law of the final size", "cases, seeds aside"))
-    if lasting := analysis.quasi_stationary:
-        panels.append(partial(_draw_law, lasting["probability"], "Quasi-stationary distribution", "people infected"))
+    if by_patch and len(by_patch) > 1:
+        panels.append(partial(_draw_risk, scenario, np.array(list(by_patch.values()))))
+    if fluctuations:
+        panels.append(partial(_draw_spectrum, scenario, fluctuations))
+    if final_size:
+        panels.append(partial(_draw_distribution, final_size, "Exact final-size distribution", "cases, seeds aside"))
+    if quasi_stationary:
+        panels.append(partial(_draw_distribution, quasi_stationary, "Quasi-stationary distribution", "people infected"))
     columns = min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
     with styled_figure(12.5, 0.4 + 4.2 * rows) as figure:
@@ -86,7 +90,8 @@ def _draw_spectrum(scenario: Scenario, noise: dict[str, Any], axes: Axes) -> Non
     axes.set_ylabel(f"power (people² · {unit})")
 
 
-def _draw_law(chances: list[float], title: str, what: str, axes: Axes) -> None:
+def _draw_distribution(distribution: dict[str, Any], title: str, what: str, axes: Axes) -> None:
+    chances = distribution["probability"]
     shown = chances[: int(np.searchsorted(np.cumsum(chances), 0.999)) + 2]
     axes.stairs(shown, np.arange(len(shown) + 1) - 0.5, fill=True, color=BLUE, alpha=0.7)
     axes.set(title=title, xlabel=what, ylabel="probability")

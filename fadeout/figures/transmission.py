@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from fadeout.figures.lettering import heading
 from fadeout.figures.maps import draw_map
 from fadeout.figures.style import (
     BLUE,
     COLOURS,
     GREY,
+    heading,
     label,
     styled_figure,
     time_label,

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from fadeout import checkpoint
+from fadeout.jobs import checkpoint
 from fadeout.output.csv_table import column_types, write_csv
-from fadeout.output.record import SUMMARY, checksum, is_summary
+from fadeout.output.provenance import SUMMARY, checksum, is_summary
 from patchmodel.errors import ScenarioError, listed
 
 _DRAFT = ".fadeout-draft-"

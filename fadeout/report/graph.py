@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadeout.report.links import Links, contact_links, travel_links
-from fadeout.report.placing import positions
+from fadeout.report.links import Links, contact_links, positions, travel_links
 from fadeout.wording import plural
 from patchmodel.arrays import Floats, Ints
 from patchmodel.scenario.scenario import Scenario

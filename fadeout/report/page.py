@@ -8,12 +8,10 @@ from typing import Any
 import jinja2
 
 from fadeout.description import equations
-from fadeout.digests.choice import byline, digests
-from fadeout.output import typed_paths
-from fadeout.output.result import Result
+from fadeout.output import provenance
 from fadeout.report import graph
-from fadeout.report.recipe import STEMS, recipe
-from fadeout.report.scenario_files import keys_as_typed
+from fadeout.report.contents import Headings, SummaryTable
+from fadeout.report.reproduction import STEMS, Reproduction, keys_as_typed
 from fadeout.wording import printable
 from patchmodel.files import writing
 from patchmodel.files.schema import key_path
@@ -25,38 +23,39 @@ _MOST_NOTES = 20
 _SECTIONS = ("flows", "parameters", "mobility")  # these first, and the others as the user has them
 
 
-def report_files(
-    result: Result, scenarios: Sequence[Scenario], summary: Mapping[str, Any], figure: bytes
-) -> dict[str, bytes]:
-    """report.html, and any files that its command needs. `figure` is the PNG that the folder gets too."""
-    how = recipe(summary, scenarios)
+def report_html(
+    summary: Mapping[str, Any],
+    scenarios: Sequence[Scenario],
+    figure: bytes,
+    reproduction: Reproduction,
+    headings: Headings,
+    byline: str,
+    tables: Sequence[SummaryTable],
+) -> str:
+    """`figure` is a PNG. A second scenario is shown as B, by the summary's `changed_keys`."""
     keys = [keys_as_typed(scenario) for scenario in scenarios]
     texts = {}
     for stem, own in zip(STEMS, keys, strict=False):
         name = f"{stem}.toml"
-        texts[name] = how.files[name].decode() if how.files else writing.document(own)
-    page = _template("report.html").render(
+        texts[name] = reproduction.files[name].decode() if reproduction.files else writing.document(own)
+    return _template("report.html").render(
         summary=summary,
-        byline=byline(result),
-        digests=digests(result),
+        headings=headings,
+        byline=byline,
+        tables=tables,
         figure=base64.b64encode(figure).decode(),
         notes=_notes(summary, scenarios),
         models=[_model(scenario, own) for scenario, own in zip(scenarios, keys, strict=True)],
         changes=list(_changes(keys[0], keys[1], summary["changed_keys"])) if len(keys) == 2 else [],
-        recipe=how,
-        inputs=list(dict.fromkeys(pair for scenario in scenarios for pair in typed_paths.hashes(scenario).items())),
+        reproduction=reproduction,
+        inputs=list(dict.fromkeys(pair for scenario in scenarios for pair in provenance.hashes(scenario).items())),
         texts={name: text for name, text in texts.items() if len(text) <= _LONGEST_FILE},
     )
-    return {"report.html": page.encode(), **how.files}
 
 
-def result_html(result: Result) -> str:
+def notebook_html(summary: Mapping[str, Any], byline: str, tables: Sequence[SummaryTable]) -> str:
     """Without the figure, which can take seconds to draw."""
-    return notebook_html(result.summary, byline=byline(result), digests=digests(result))
-
-
-def notebook_html(summary: Mapping[str, Any], **parts: Any) -> str:
-    return _template("notebook.html").render(summary=summary, no_math=NO_MATH, **parts)
+    return _template("notebook.html").render(summary=summary, byline=byline, tables=tables, no_math=NO_MATH)
 
 
 def _template(name: str) -> jinja2.Template:
@@ -117,7 +116,7 @@ def _flat(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 def _notes(summary: Mapping[str, Any], scenarios: Sequence[Scenario]) -> list[str]:
     notes = list(summary.get("notes", ()))
     for scenario in scenarios:
-        notes += typed_paths.notices(scenario)
+        notes += provenance.notices(scenario)
     notes = list(dict.fromkeys(notes))
     more = len(notes) - _MOST_NOTES
     return notes if more <= 0 else [*notes[:_MOST_NOTES], f"… and {more:,} more in summary.json."]

@@ -11,7 +11,7 @@ from abm.engines import automatic
 from abm.engines.tau_leap import costs, samplers
 from abm.engines.tau_leap.engine import TauLeapEngine
 from meanfield.ode import solver
-from tests.fadeout.test_compare import MEASURES, SEASONS, towns
+from tests.fadeout.studies.test_compare import MEASURES, SEASONS, towns
 from tests.support import assert_mean, assert_share, final, scenario, sir
 
 
@@ -206,7 +206,7 @@ def test_hours_of_work_are_announced_even_without_a_progress_bar(monkeypatch, ca
     def stop(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("fadeout.jobs.Job.fill", stop)
+    monkeypatch.setattr("fadeout.jobs.job.Job.fill", stop)
     with pytest.raises(KeyboardInterrupt):
         fadeout.simulate("sir", 10_000, engine="exact", scale=10**5, workers=2)
     assert "so expect about" in capsys.readouterr().err

@@ -11,9 +11,8 @@ from scipy.spatial.distance import pdist
 
 import fadeout
 from fadeout.app.arrangement import arrange
-from fadeout.app.launch import Launch
+from fadeout.app.launch import Launch, miniature
 from fadeout.app.live import Choice, LiveRun
-from fadeout.app.miniature import miniature
 from fadeout.app.picture import Picture
 from fadeout.app.sliders import sliders
 from fadeout.figures.style import GREEN, VERMILION

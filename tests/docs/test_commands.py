@@ -15,7 +15,7 @@ from typer.main import get_command
 
 import fadeout
 from fadeout.cli.commands import app
-from fadeout.jobs import Job
+from fadeout.jobs.job import Job
 from tests.docs.manual import PAGES, ROOT, TUTORIAL, blocks, commands, page_name, prose, run_fadeout, text
 
 COMMANDS = get_command(app).commands

@@ -54,11 +54,10 @@ def test_the_signatures(name):
 
 
 def test_type_checkers_see_the_names_that_are_imported_on_first_use():
-    tree = ast.parse(Path(fadeout.__file__).read_text("utf-8"))
-    block = next(node for node in tree.body if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
-    seen = {alias.name: statement.module for statement in block.body for alias in statement.names}
+    stub = ast.parse((ROOT / "fadeout" / "__init__.pyi").read_text("utf-8"))
+    seen = {alias.asname: statement.module for statement in stub.body for alias in statement.names}
     assert seen == fadeout._MODULES
-    assert set(seen) == set(fadeout.__all__)
+    assert set(seen) == {*fadeout.__all__, "__version__"}
 
 
 @pytest.mark.parametrize("package", ["fadeout", "abm", "meanfield", "patchmodel"])

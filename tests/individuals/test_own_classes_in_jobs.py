@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import fadeout
-from fadeout import checkpoint
+from fadeout.jobs import checkpoint
 from tests.support import sir
 
 TOWN = sir(population=40, end=20, every=10, initial={"I": 3})

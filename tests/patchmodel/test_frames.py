@@ -12,7 +12,7 @@ import pytest
 from scipy import sparse
 
 import fadeout
-from fadeout import identity
+from fadeout.jobs.checkpoint import scenario_identity
 from tests.docs.manual import blocks
 from tests.patchmodel.towns import LONG, PAIR_ROWS, PATCH_ROWS, assert_read_right, with_tables
 from tests.support import refusal, sir
@@ -27,7 +27,7 @@ def assert_survives(source):
     loaded = assert_read_right(source)
     assert_read_right(fadeout.load(pickle.loads(pickle.dumps(loaded)), **{"time.end": 3}))
     recorded = assert_read_right(json.loads(json.dumps(loaded.to_dict(), allow_nan=False)))
-    assert identity.described([recorded]) == identity.described([loaded])
+    assert scenario_identity([recorded]) == scenario_identity([loaded])
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_later_changes_to_a_frame_reach_only_later_scenarios():
     after = fadeout.load(before, **{"patches.table": towns})
     assert after.population.tolist() == [1, 800]
     assert not set(dict(after.provenance.hashes).values()) & set(dict(before.provenance.hashes).values())
-    assert identity.described([after]) != identity.described([before])
+    assert scenario_identity([after]) != scenario_identity([before])
 
 
 def test_the_example_in_the_manual_runs():

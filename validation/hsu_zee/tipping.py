@@ -12,7 +12,7 @@ from scipy.stats import chi2, norm
 
 import fadeout
 from fadeout.figures.style import BLUE, GREEN, GREY, VERMILION, count_ticks
-from fadeout.proportions import wilson_interval
+from fadeout.stats.estimates import wilson_interval
 from meanfield.papers.hsu_zee import Array
 from validation.harness import Claim, Study
 from validation.hsu_zee.capacity import ARRIVALS, BEFORE, DECLINE, GROWTH, critical_capacity, tipping_chance

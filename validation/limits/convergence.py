@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import fadeout
-from fadeout.figures.convergence import draw_errors, draw_lines, plain_log_ticks
 from fadeout.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
-from fadeout.studies.error_curve import LIMIT_SLOPE, ErrorCurve, signed
+from fadeout.studies.converge.errors import LIMIT_SLOPE, ErrorCurve, signed
+from fadeout.studies.converge.figure import draw_errors, draw_lines, plain_log_ticks
 from patchmodel.arrays import Floats
 from validation.harness import Claim, Study
 from validation.harness.cores import side_by_side

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import fadeout
-from fadeout.figures.convergence import draw_errors, draw_lines, plain_log_ticks
 from fadeout.figures.style import BLUE, COLOURS, GREEN
-from fadeout.studies.error_curve import LIMIT_SLOPE, ErrorCurve
+from fadeout.studies.converge.errors import LIMIT_SLOPE, ErrorCurve
+from fadeout.studies.converge.figure import draw_errors, draw_lines, plain_log_ticks
 from patchmodel.arrays import Floats
 from validation.harness import Claim, Study
 from validation.harness.cores import side_by_side

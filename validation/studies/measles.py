@@ -15,9 +15,9 @@ from matplotlib.ticker import PercentFormatter
 
 import fadeout
 from fadeout.catalogue import EXAMPLES
-from fadeout.figures.persistence import population_axis
 from fadeout.figures.style import BLUE, GREY, VERMILION
-from fadeout.studies.community_size import community_size
+from fadeout.studies.persistence.estimators import community_size
+from fadeout.studies.persistence.figure import population_axis
 from fadeout.wording import rounded
 from validation.harness import Claim, Study
 

@@ -14,7 +14,7 @@ from scipy.stats import chi2
 
 import fadeout
 from fadeout.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
-from fadeout.proportions import wilson_interval
+from fadeout.stats.estimates import wilson_interval
 from meanfield.papers.liebovitch_schwartz import Array, Patches
 from validation.harness import Claim, Study
 from validation.liebovitch_schwartz import many_patches, onset

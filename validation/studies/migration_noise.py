@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.stats import rankdata, zscore
 
-from fadeout.proportions import wilson_interval
+from fadeout.stats.estimates import wilson_interval
 from meanfield.papers.liebovitch_schwartz import Array, Patches, onset
 
 START, TAU = 10, 0.1

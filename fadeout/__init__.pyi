@@ -1,0 +1,26 @@
+# The public names. Type checkers read this file, and so does __init__.py, which imports each on first use.
+from fadeout.catalogue import examples as examples
+from fadeout.catalogue import load as load
+from fadeout.description import check as check
+from fadeout.results.analysis import Analysis as Analysis
+from fadeout.results.analysis import analyze as analyze
+from fadeout.results.ensemble import Ensemble as Ensemble
+from fadeout.results.ensemble import simulate as simulate
+from fadeout.results.individuals import Epidemic as Epidemic
+from fadeout.results.individuals import Person as Person
+from fadeout.results.line_list import LineList as LineList
+from fadeout.results.saved import SavedResults as SavedResults
+from fadeout.results.saved import read_results as read_results
+from fadeout.results.solution import Solution as Solution
+from fadeout.results.solution import solve as solve
+from fadeout.studies.compare.study import Comparison as Comparison
+from fadeout.studies.compare.study import compare as compare
+from fadeout.studies.converge.study import Convergence as Convergence
+from fadeout.studies.converge.study import converge as converge
+from fadeout.studies.persistence.study import Persistence as Persistence
+from fadeout.studies.persistence.study import persistence as persistence
+from fadeout.studies.sweep.study import Sweep as Sweep
+from fadeout.studies.sweep.study import sweep as sweep
+from fadeout.version import __version__ as __version__
+from patchmodel.errors import ScenarioError as ScenarioError
+from patchmodel.scenario.scenario import Scenario as Scenario

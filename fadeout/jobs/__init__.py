@@ -1,0 +1,1 @@
+"""Running the ensembles of one command: options, workers, progress and checkpoints."""

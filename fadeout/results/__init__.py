@@ -1,0 +1,1 @@
+"""`simulate`, `solve` and `analyze`, their results, and the base classes of every result."""

@@ -1,0 +1,276 @@
+"""What theory says without simulating: of the ODE, and of how whole people depart from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fadeout.catalogue import Source, load
+from fadeout.output import frames
+from fadeout.output.provenance import record
+from fadeout.report.contents import Headings, SummaryTable, abridged
+from fadeout.results.ode_analysis import OdeAnalysis
+from fadeout.results.result import Result
+from fadeout.wording import rounded
+from meanfield.analysis.spectra import NoAnswer
+from meanfield.ode import solver
+from meanfield.stochastic import linear_noise
+from meanfield.stochastic.branching import Branching
+from meanfield.stochastic.fluctuations import fluctuations
+from meanfield.stochastic.master_equation import MasterEquation
+from patchmodel.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_QUANTITIES = (
+    *("r0", "r0_isolated", "growth_rate", "final_size", "endemic", "wave_speed", "growth_by_wavenumber"),
+    *("outbreak_probability", "outbreak_probability_by_patch"),
+    *("deviations", "final_size_sd", "fluctuations"),
+    *("final_size_law", "mean_extinction_time", "quasi_stationary"),
+)
+
+
+@dataclass(frozen=True)
+class OutbreakTheory:
+    """The little of an analysis that an ensemble is compared with."""
+
+    r0: float | None
+    outbreak_probability: float | None
+    has_imports: bool
+    notes: list[str]
+
+
+class Analysis(OdeAnalysis, Result):
+    """Each quantity is worked out when first read. One that does not exist is None, and `notes` says why."""
+
+    command = "analyze"
+    headings = Headings(
+        "Theory", "What theory predicts of the stochastic model, without simulating.", "Theory in numbers"
+    )
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self.scenario.name!r}: R0 = {self.r0}>"
+
+    @cached_property
+    def outbreak_probability(self) -> float | None:
+        """The chance that the scenario's own seeds start a major outbreak, by the branching process."""
+        return self._reasons.attempt("outbreak probability", self._branching.of_seeds)
+
+    @cached_property
+    def outbreak_probability_by_patch(self) -> dict[str, float] | None:
+        """The same for one infected resident of each patch, in place of the seeds."""
+        return None if self.outbreak_probability is None else self._by_patch(self._branching.by_patch())
+
+    @cached_property
+    def deviations(self) -> pd.DataFrame | None:
+        """time, patch, state, ode, sd: how far runs scatter about the ODE, by the linear noise approximation."""
+        if self._scatter is None:
+            return None
+        scenario = self.scenario
+        axes = {"time": scenario.times, "patch": scenario.patches, "state": frames.row_names(scenario)}
+        return frames.tidy(axes, {"ode": self._ode.trajectory, "sd": self._scatter.counts[:, :-1, :-1]})
+
+    @cached_property
+    def final_size_sd(self) -> dict[str, Any] | None:
+        """The standard deviation of a major outbreak's size, in `total` and `by_patch`."""
+        if (outbreak := self._outbreak) is None:
+            self._reasons["spread of the final size"] = self._reasons["final size"]
+            return None
+        (sizes, horizon), system = outbreak, self._invasion.system
+        deviations = self._reasons.attempt(
+            "spread of the final size", lambda: linear_noise.final_size_deviations(system, horizon, sizes.sum())
+        )
+        if deviations is None:
+            return None
+        if not deviations[-1] <= sizes.sum() / 2:
+            self._reasons["spread of the final size"] = "the outbreak is too small or too chancy for a bell curve"
+            return None
+        if len(sizes) > 1 or self.scenario.lattice:
+            self._invasion.notes.append(
+                "The spread of the final size is of outbreaks that reach every place, and lose no wave in a trough."
+            )
+        return {"total": float(deviations[-1]), "by_patch": self._by_patch(deviations[:-1])}
+
+    @cached_property
+    def fluctuations(self) -> dict[str, Any] | None:
+        """At the endemic state: `sd` by patch and state, and for all infected their deviation and spectrum."""
+        if (state := self._endemic_state) is None:
+            self._reasons["stationary fluctuations"] = self._reasons["endemic state"]
+            return None
+        noise = self._reasons.attempt("stationary fluctuations", lambda: fluctuations(self._invasion.system, state))
+        if noise is None:
+            return None
+        if noise.period is None:
+            self._reasons["period of the fluctuations"] = "their spectrum has no peak"
+        infected = state[self._invasion.system.cells_of(self.scenario.process.infected)].sum()
+        if noise.infected > infected / 2:
+            self._invasion.notes.append(
+                f"The endemic state has {rounded(infected)} infected, but fluctuations of {rounded(noise.infected)}: "
+                "whole people will soon lose the infection there, and the fluctuations describe larger populations."
+            )
+        if noise.drifts:
+            self._invasion.notes.append(
+                "Nothing pulls the population back to its size, so it drifts. Fluctuations are those at a given size."
+            )
+        return {
+            "sd": self._by_patch_and_state(noise.deviations),
+            "infected_sd": noise.infected,
+            "period": noise.period,
+            "frequency": noise.frequencies.tolist(),
+            "power": noise.power.tolist(),
+        }
+
+    @cached_property
+    def final_size_law(self) -> dict[str, list[float]] | None:
+        """The exact `probability` of each number of `cases`, seeds aside, by the master equation."""
+        law = self._reasons.attempt("exact final-size law", lambda: self._master().final_size_law())
+        return None if law is None else {"cases": list(range(len(law))), "probability": law.tolist()}
+
+    @cached_property
+    def mean_extinction_time(self) -> float | None:
+        """From the scenario's start until nobody is infected, by the master equation."""
+        return self._reasons.attempt("mean extinction time", lambda: self._master().mean_extinction_time())
+
+    @cached_property
+    def quasi_stationary(self) -> dict[str, Any] | None:
+        """Given that the infection has lasted long: the `probability` of each number `infected`, and more."""
+        law = self._reasons.attempt("quasi-stationary distribution", lambda: self._master().quasi_stationary())
+        if law is None:
+            return None
+        return {
+            "infected": list(range(len(law.infected))),
+            "probability": law.infected.tolist(),
+            "mean": law.means,
+            "mean_extinction_time": law.mean_extinction_time,
+        }
+
+    @property
+    def notes(self) -> list[str]:
+        """Assumptions, and the reason for each None. Reading this works out every quantity."""
+        for quantity in _QUANTITIES:
+            getattr(self, quantity)
+        notes = []
+        if self.scenario.lattice and self._isolated is not self._invasion:
+            notes.append("Waves are those of the patches in isolation: another patch can start a front anywhere.")
+        if len(self.scenario.process.timeline) > 1:
+            notes.append("Rates vary in time. All but the final size and the deviations take the rates of t = 0.")
+        if self.outbreak_probability is not None and self._branching.has_imports:
+            notes.append(
+                "Cases can arise with nobody infected, as imports or from a state that is not listed as infected. "
+                "The outbreak probability leaves those out."
+            )
+        return notes + self.notes_so_far()
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `fadeout analyze --json` prints. Of the deviations, it has those of the totals."""
+        findings = {quantity: getattr(self, quantity) for quantity in _QUANTITIES}
+        if self._scatter:
+            by_state = zip(frames.row_names(self.scenario), self._scatter.counts[:, -1, :-1].T.tolist(), strict=True)
+            findings["deviations"] = {"time": self.scenario.times.tolist()} | {
+                state: [None if math.isnan(sd) else sd for sd in deviations] for state, deviations in by_state
+            }
+        return record("analyze", self.scenario, {**findings, "notes": self.notes})
+
+    def plot(self) -> "Figure":
+        """A panel for each prediction about whole people that exists."""
+        from fadeout.figures.theory import theory_figure
+
+        return theory_figure(
+            self.scenario,
+            self._ode,
+            self._scatter,
+            by_patch=self.outbreak_probability_by_patch,
+            fluctuations=self.fluctuations,
+            final_size=self.final_size_law,
+            quasi_stationary=self.quasi_stationary,
+        )
+
+    def _work(self) -> str:
+        return "by theory alone"
+
+    def _options(self) -> list[str]:
+        return ["--out", "analysis"]
+
+    def _summary_tables(self) -> list[SummaryTable]:
+        return [self._overall_table(), self._patch_table()]
+
+    def _overall_table(self) -> SummaryTable:
+        endemic, unit = self.endemic or {}, self.scenario.unit
+        noise, lasting, in_unit = self.fluctuations or {}, self.quasi_stationary or {}, f" ({unit})" if unit else ""
+        findings = [
+            ("R0", self.r0),
+            (f"growth rate (per {unit})" if unit else "growth rate", self.growth_rate),
+            ("chance that the seeds start a major outbreak", self.outbreak_probability),
+            ("final size (ever infected)", sum(self.final_size.values()) if self.final_size else None),
+            ("standard deviation of the final size", (self.final_size_sd or {}).get("total")),
+            ("wave speed", self.wave_speed),
+            ("growth rate at the endemic state", endemic.get("growth_rate")),
+            (f"period at the endemic state{in_unit}", endemic.get("period")),
+            ("standard deviation of the infected there", noise.get("infected_sd")),
+            (f"period of their fluctuations{in_unit}", noise.get("period")),
+            (f"mean time to extinction{in_unit}", self.mean_extinction_time),
+            (f"the same once quasi-stationary{in_unit}", lasting.get("mean_extinction_time")),
+        ]
+        rows = [[name, rounded(value, 6)] for name, value in findings if value is not None]
+        return SummaryTable("All patches together.", ["", "value"], rows)
+
+    def _patch_table(self) -> SummaryTable:
+        endemic = self.endemic or {}
+        columns = {
+            "R0 in isolation": self.r0_isolated,
+            "outbreak from one case": self.outbreak_probability_by_patch,
+            "final size": self.final_size,
+        }
+        for state in next(iter(endemic.get("counts", {}).values()), ()):
+            columns[f"endemic {state}"] = {patch: counts[state] for patch, counts in endemic["counts"].items()}
+        shown = {name: values for name, values in columns.items() if values and set(values.values()) != {None}}
+        rows = [[patch, *(rounded(values[patch], 5) for values in shown.values())] for patch in self.scenario.patches]
+        return SummaryTable(
+            "By patch. Sizes and states are in people.", ["patch", *shown], abridged(rows) if shown else []
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame | None]:
+        return {"deviations.csv": self.deviations}
+
+    @cached_property
+    def _ode(self) -> solver.DeterministicSolution:
+        return solver.solve(self.scenario.process)
+
+    @cached_property
+    def _branching(self) -> Branching:
+        return Branching(self._invasion)
+
+    @cached_property
+    def _scatter(self) -> linear_noise.LinearNoise | None:
+        scatter = self._reasons.attempt("deviations", lambda: linear_noise.scatter(self._invasion.system))
+        if scatter and math.isfinite(scatter.holds_until):
+            self._reasons["later deviations"] = linear_noise.why_it_ends(scatter)
+        return scatter
+
+    @cached_property
+    def _master_or_refusal(self) -> MasterEquation | NoAnswer:
+        try:
+            return MasterEquation(self._branching)
+        except NoAnswer as refusal:
+            return refusal
+
+    def _master(self) -> MasterEquation:
+        if isinstance(self._master_or_refusal, NoAnswer):
+            raise self._master_or_refusal
+        return self._master_or_refusal
+
+
+def analyze(scenario: Source, *, scale: float = 1) -> Analysis:
+    """R0, final size, endemic state, waves, and how whole people depart from them, from the scenario's equations."""
+    return Analysis(load(scenario, scale=scale))
+
+
+def outbreak_theory(scenario: Scenario) -> OutbreakTheory:
+    analysis = Analysis(scenario)
+    r0, chance = analysis.r0, analysis.outbreak_probability
+    has_imports = chance is not None and analysis._branching.has_imports
+    return OutbreakTheory(r0, chance, has_imports, analysis.notes_so_far())

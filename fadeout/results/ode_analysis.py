@@ -1,0 +1,146 @@
+"""The deterministic part of an analysis: R0, final size, endemic equilibrium and waves."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fadeout.wording import either
+from meanfield.analysis.endemic import endemic_state, stability
+from meanfield.analysis.final_size import final_size
+from meanfield.analysis.invasion import Invasion
+from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.waves import Dispersion
+from patchmodel.arrays import Floats
+from patchmodel.errors import ScenarioError
+from patchmodel.scenario.scenario import Scenario
+
+Answer = TypeVar("Answer")
+
+
+class Reasons(dict[str, str]):
+    """By the quantity's name as a sentence would give it."""
+
+    def attempt(self, quantity: str, find: Callable[[], Answer]) -> Answer | None:
+        try:
+            return find()
+        except (NoAnswer, ScenarioError) as reason:
+            self[quantity] = reason.cause if isinstance(reason, ScenarioError) else str(reason)
+            return None
+
+    def sentences(self) -> list[str]:
+        by_reason: dict[str, list[str]] = {}
+        for quantity, reason in self.items():
+            by_reason.setdefault(reason, []).append(quantity)
+        return [f"No {either(names)}: {reason}." for reason, names in by_reason.items()]
+
+
+class OdeAnalysis:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._invasion = Invasion(scenario.process)
+        self._reasons = Reasons()
+
+    @cached_property
+    def r0(self) -> float | None:
+        """The spectral radius of the next-generation matrix."""
+        return self._reasons.attempt("R0", self._invasion.r0)
+
+    @cached_property
+    def r0_isolated(self) -> dict[str, float | None] | None:
+        """Each patch's R0 with no travel, and no mixing with the others."""
+        numbers = self._reasons.attempt("R0 in isolation", lambda: self._isolated.r0_by_patch())
+        if numbers and None in numbers:
+            self._reasons["R0 in isolation for some patches"] = "the infected there never stop being infectious"
+        return None if numbers is None else dict(zip(self.scenario.patches, numbers, strict=True))
+
+    @cached_property
+    def growth_rate(self) -> float | None:
+        """The exponential rate of the first cases, per unit of time."""
+        return self._reasons.attempt("growth rate", lambda: self._invasion.growth_rate)
+
+    @cached_property
+    def final_size(self) -> dict[str, float] | None:
+        """Each patch's seeds and cases, when the ODE's outbreak is over."""
+        return self._outbreak and self._by_patch(self._outbreak[0])
+
+    @cached_property
+    def endemic(self) -> dict[str, Any] | None:
+        """`counts` by patch and state, whether it is `stable`, and the `growth_rate` and `period` of disturbances."""
+        if (state := self._endemic_state) is None:
+            return None
+        system = self._invasion.system
+        local = self._reasons.attempt("stability of the endemic state", lambda: stability(system, state))
+        if local and local.period is None:
+            self._reasons["period"] = "disturbances of the endemic state do not oscillate"
+        by_patch = system.process.sum_stages(system.process.by_home(state.reshape(system.shape)))
+        return {
+            "counts": self._by_patch_and_state(by_patch[:, system.active_states]),
+            "stable": local and local.growth_rate < 0,
+            "growth_rate": local and local.growth_rate,
+            "period": local and local.period,
+        }
+
+    @cached_property
+    def wave_speed(self) -> float | None:
+        """On a lattice, the least speed of a front into the disease-free state."""
+        return self._reasons.attempt("wave speed", lambda: self._front_of_the_wave.wave_speed())
+
+    @cached_property
+    def growth_by_wavenumber(self) -> dict[str, list[float] | None] | None:
+        """On a lattice, how fast cos(kx) grows on the `disease_free` and the `endemic` state, by `wavenumber` k."""
+        if (lattice := self.scenario.lattice) is None:
+            self._reasons["growth by wavenumber"] = "there is no lattice"
+            return None
+        wavenumbers = np.arange(lattice.sites) * np.pi / lattice.length.max()
+        return {
+            "wavenumber": wavenumbers.tolist(),
+            "disease_free": self._reasons.attempt(
+                "growth by wavenumber", lambda: self._front_of_the_wave.by_wavenumber(wavenumbers)
+            ),
+            "endemic": self._reasons.attempt(
+                "growth by wavenumber at an endemic state", lambda: self._behind_the_wave().by_wavenumber(wavenumbers)
+            ),
+        }
+
+    def notes_so_far(self) -> list[str]:
+        """Assumptions, and the reason for each None, of the quantities that have been read."""
+        return self._invasion.notes + self._reasons.sentences()
+
+    @cached_property
+    def _isolated(self) -> Invasion:
+        isolated = self.scenario.isolated()
+        return self._invasion if isolated is self.scenario else Invasion(isolated.process)
+
+    @cached_property
+    def _outbreak(self) -> tuple[Floats, float] | None:
+        """The final sizes, and a time by which they are reached."""
+        return self._reasons.attempt(
+            "final size", lambda: final_size(self._invasion, lambda: self._endemic_state is not None)
+        )
+
+    @cached_property
+    def _endemic_state(self) -> Floats | None:
+        return self._reasons.attempt("endemic state", lambda: endemic_state(self._invasion))
+
+    @cached_property
+    def _front_of_the_wave(self) -> Dispersion:
+        if self.scenario.lattice is None:
+            raise NoAnswer("there is no lattice")
+        return Dispersion(self._isolated.system, self._isolated.disease_free, self.scenario.process.infected)
+
+    def _behind_the_wave(self) -> Dispersion:
+        isolated = self._isolated
+        state = self._endemic_state if isolated is self._invasion else None
+        return Dispersion(
+            isolated.system, endemic_state(isolated) if state is None else state, isolated.system.active_rows
+        )
+
+    def _by_patch(self, values: Floats) -> dict[str, Any]:
+        return dict(zip(self.scenario.patches, values.tolist(), strict=True))
+
+    def _by_patch_and_state(self, values: Floats) -> dict[str, dict[str, float]]:
+        """From [patch, active state]."""
+        states = [self.scenario.states[state] for state in self._invasion.system.active_states]
+        return {patch: dict(zip(states, own, strict=True)) for patch, own in self._by_patch(values).items()}

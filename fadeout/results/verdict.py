@@ -1,0 +1,254 @@
+"""The verdict of `run`: a few sentences on where the stochastic model departs from the ODE."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import binomtest
+
+from abm.ensemble.statistics import EnsembleStatistics
+from fadeout.results.analysis import OutbreakTheory
+from fadeout.stats.estimates import wilson_interval
+from fadeout.stats.ode_totals import levels_off, total_cases, total_infected
+from fadeout.wording import moment, percent, percent_range, plural, rounded
+from meanfield.analysis.traits import caveats
+from meanfield.ode.solver import DeterministicSolution
+from patchmodel.arrays import Bools, Floats
+from patchmodel.scenario.scenario import Scenario
+
+WORTH_A_WORD = 0.05  # a share of runs, or a relative difference
+CLOSE = 0.02
+BEYOND_CHANCE = 0.003
+
+
+class Evidence:
+    def __init__(
+        self, scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: OutbreakTheory
+    ) -> None:
+        self.scenario, self.ode, self.statistics, self.theory = scenario, ode, statistics, theory
+        self.outcomes = statistics.outcomes
+        self.majors = statistics.outcomes[statistics.outcomes["major"]]
+        self.ode_cases = total_cases(ode)
+        self.ode_infected = total_infected(scenario, ode)
+
+
+class Start(Evidence):
+    def threshold(self) -> Iterator[str]:
+        if (r0 := self.theory.r0) is not None:
+            when = " at the start" if len(self.scenario.process.timeline) > 1 else ""
+            is_beside_the_point = r0 < 1 and self.ode_cases >= self.scenario.major and not when
+            caveat = (
+                ", but that speaks only of a few cases in the disease-free steady state" if is_beside_the_point else ""
+            )
+            yield f"R0 is {r0:.{3 if abs(r0 - 1) > 0.01 else 6}g}{when}{caveat}."
+
+    def take_off(self) -> Iterator[str]:
+        runs, minors = len(self.outcomes), self.outcomes[~self.outcomes["major"]]
+        threshold = plural(np.ceil(self.scenario.major), "case")
+        low, high = wilson_interval(len(minors), runs)
+        if unseeded := int((self.outcomes["peak"] == 0).sum()):
+            yield self._why_unseeded(unseeded / runs)
+        if unseeded == runs:
+            return
+        if len(minors) == runs and self.ode_cases < self.scenario.major:
+            foreseen = self._prediction(is_named=True) if (self.theory.outbreak_probability or 0) >= CLOSE else ""
+            going_on = int(np.isnan(minors["extinct_at"]).sum())
+            yield f"Neither the ODE nor any run has a major outbreak, of {threshold} or more{foreseen}."
+            if going_on:
+                yield f"In {percent(going_on / runs)} of runs it is not yet over at the end."
+        elif runs == 1:
+            fate = "stays below" if len(minors) else "is a major outbreak, with at least"
+            yield f"The one run {fate} {threshold}{self._prediction(is_named=True)}."
+        elif not len(minors):
+            yield (
+                f"All {runs:,} runs become major outbreaks, of {threshold} or more: "
+                f"the chance of an early fade-out is below {percent(high)}{self._prediction()}."
+            )
+        else:
+            share = f"In {percent(len(minors) / runs)} of runs ({percent_range(low, high)})"
+            if lingering := int(np.isnan(minors["extinct_at"]).sum()):
+                unfinished = f"in {lingering:,} of these it is not yet over"
+                yield f"{share} the outbreak stays below {threshold}, and {unfinished}{self._prediction()}."
+            else:
+                yield f"{share} the infection dies out early, before {threshold}{self._prediction()}."
+
+    @property
+    def _predicted_fade_out(self) -> float | None:
+        chance = self.theory.outbreak_probability
+        return None if chance is None or self.theory.has_imports else 1 - chance
+
+    def _prediction(self, is_named: bool = False) -> str:
+        if (chance := self._predicted_fade_out) is None:
+            return ""
+        share = "under 0.01%" if chance < 1e-4 else percent(chance)
+        of_what = " for an early fade-out" if is_named else ""
+        rates = ", with the rates of the start" if len(self.scenario.process.timeline) > 1 else ""
+        theory = "branching theory"
+        if self.scenario.process.traits.infectiousness:
+            theory += " with superspreading"
+        return f"; {theory} gives {share}{of_what}{rates}"
+
+    def surprise(self) -> Iterator[str]:
+        """Why early fade-outs differ from the prediction, if they do by more than chance."""
+        chance, runs = self._predicted_fade_out, len(self.outcomes)
+        minors = runs - len(self.majors)
+        if chance is None or abs(minors / runs - chance) < CLOSE:
+            return
+        if binomtest(minors, runs, chance).pvalue > BEYOND_CHANCE:
+            return
+        is_too_many = minors / runs > chance
+        if is_too_many and np.isnan(self.outcomes["extinct_at"][~self.outcomes["major"]]).sum() > minors / 10:
+            cause = "the theory is of runs that go on until they are over"
+        elif len(self.scenario.process.timeline) > 1:
+            cause = "the theory leaves out that rates change"
+        elif is_too_many:
+            cause = "the theory assumes that the first cases change nothing for the next, as by using up susceptibles"
+        elif self.scenario.process.traits.infectiousness:
+            cause = "with a superspreader, an outbreak that theory sees end can become major first"
+        elif self.ode_infected[0] > self.scenario.major / 20 or 1 - chance < 0.2 * self.ode_infected[0]:
+            cause = "with many seeds, or near the threshold, an outbreak that theory sees end can become major first"
+        else:
+            cause = "the theory takes the rates of a mere trace of infection, and those of a whole case may differ"
+        yield f"Early fade-outs are {'more' if is_too_many else 'less'} common than predicted, beyond chance: {cause}."
+
+    def _why_unseeded(self, share: float) -> str:
+        nobody = "Nobody is ever infected in " + ("any run" if share == 1 else f"{percent(share)} of runs")
+        if self.ode_infected[0] > 0:
+            return f"{nobody}: the seeds come to {rounded(self.ode_infected[0])} people, which are rounded at random."
+        return f"{nobody}." if self.ode_cases > 0 else f"{nobody}; [initial] gives no first case."
+
+
+class Outcome(Evidence):
+    def survivors(self) -> str:
+        mean, ode = self.statistics.mean()[-1, -1, :-1].sum(), self.ode.trajectory[-1, :, :-1].sum()
+        return f"The runs end with {rounded(mean)} people on average, and the ODE with {rounded(ode)}."
+
+    def unfinished(self) -> Iterator[str]:
+        going_on = np.isnan(self.majors["extinct_at"])
+        if going_on.sum() > len(going_on) / 2 and self.ode_infected[-1] > CLOSE * self.ode.peak:
+            yield f"At the end, {percent(going_on.mean())} of major outbreaks are still going on."
+
+    def size(self) -> Iterator[str]:
+        ode = f"the ODE's {plural(self.ode_cases, 'case')}"
+        if not len(self.majors) or self.ode_cases < self.scenario.major:
+            yield f"The runs end with {plural(self.outcomes['cases'].mean(), 'case')} on average, against {ode}."
+            return
+        cases = self.majors["cases"]
+        subject = "They" if len(cases) == len(self.outcomes) else "The others"
+        gap = cases.mean() / self.ode_cases - 1
+        distance = f"within {percent(max(abs(gap), 1e-3))} of" if abs(gap) < CLOSE else _apart(gap)
+        if len(cases) == 1:
+            yield f"{'It' if subject == 'They' else 'The one major outbreak'} ends {distance} {ode}."
+            return
+        error = cases.std(ddof=1) / np.sqrt(len(cases)) / self.ode_cases
+        doubt = ", which may be chance" if CLOSE <= abs(gap) < 2 * error else ""
+        yield f"{subject} end on average {distance} {ode}{doubt}."
+
+    def peak(self) -> Iterator[str]:
+        afterwards = self.ode_infected[self.scenario.times > self.ode.peak_time]
+        is_true_peak = self.ode.peak_time > 0 and (afterwards < 0.9 * self.ode.peak).any()
+        if len(self.majors) < 2 or not is_true_peak or self.ode.peak < 1:
+            return
+        gap, time = self.majors["peak"].mean() / self.ode.peak - 1, float(np.median(self.majors["peak_time"]))
+        height = _apart(gap) if abs(gap) >= CLOSE else "as high as"
+        if levels_off(self.scenario, self.ode):
+            if abs(gap) > WORTH_A_WORD:
+                yield f"A major outbreak's own peak is on average {height} the ODE's plateau."
+        elif max(abs(gap), abs(time / self.ode.peak_time - 1)) > WORTH_A_WORD:
+            runs, ode = (moment(each, self.scenario.unit) for each in (time, self.ode.peak_time))
+            yield f"A major outbreak's own peak is on average {height} the ODE's, typically at {runs} against {ode}."
+
+    def loss(self) -> Iterator[str]:
+        """Runs that lose an infection which the ODE keeps, or brings back."""
+        lost = self.majors["extinct_at"][~np.isnan(self.majors["extinct_at"])]
+        if not len(lost) or len(lost) < WORTH_A_WORD * len(self.majors):
+            return
+        typical = float(np.median(lost))
+        later = self.ode_infected[self.scenario.times >= typical]
+        rebound = later[later >= 10 * np.minimum.accumulate(later)].max(initial=0)
+        loss = (
+            f"{percent(len(lost) / len(self.majors))} of major outbreaks lose the infection, "
+            f"typically at {moment(typical, self.scenario.unit)}"
+        )
+        if rebound >= 10:
+            yield f"{loss}, while in the ODE it comes back to {rounded(rebound)} infected."
+        elif later[-1] >= max(1, 0.5 * self.ode_infected[len(self.ode_infected) // 2 :].mean()):  # not merely a tail
+            yield f"{loss}, while the ODE ends with {rounded(later[-1])} infected."
+
+    def trough(self) -> Iterator[str]:
+        """The ODE's deepest, and the major outbreaks that have nobody infected in that patch around then."""
+        times, rows = self.scenario.times, list(self.scenario.disease.infected)
+        curves = self.ode.trajectory[:, :, rows].sum(axis=2)
+        earlier = np.where(times[:, None] <= self.ode.trough_time, curves, 0).max(axis=0)
+        # Seeds that thin out at first make no trough, and a fraction of a person makes no wave.
+        is_trough = (earlier >= 1) & ((earlier > curves[0]) | (self.ode.trough < 0.7 * earlier))
+        if not is_trough.any():
+            return
+        patch = int(np.where(is_trough, self.ode.trough, np.inf).argmin())
+        depth, time = self.ode.trough[patch], self.ode.trough_time[patch]
+        where = f" in {self.scenario.patches[patch]}" if len(self.scenario.patches) > 1 else ""
+        sentence = (
+            f"The ODE's deepest trough is {rounded(depth)} infected{where}, at {moment(time, self.scenario.unit)}"
+        )
+        sample = self.statistics.sample[:, :, patch][self.outcomes["major"][: self.statistics.quantile_runs]]
+        if len(sample):
+            is_near = _around_trough(times, curves[:, patch], time, depth)
+            infected = sample[:, :, rows].sum(axis=2)
+            is_lost = (infected[:, is_near] == 0).any(axis=1)
+            if is_lost.any():
+                is_back = is_lost & infected[:, times > times[is_near].max()].any(axis=1)
+                sentence += f": {percent(is_lost.mean())} of major outbreaks lose the infection there"
+                if is_back.any():
+                    sentence += f", and {percent(is_back.sum() / is_lost.sum())} of these get it back"
+            else:
+                sentence += ", and no major outbreak is seen to lose the infection there"
+        others = int((is_trough & (self.ode.trough < 1)).sum()) - 1
+        yield f"{sentence}."
+        if others > 0:
+            yield f"It also sinks below one person in {plural(others, 'other patch')}."
+
+    def reach(self) -> Iterator[str]:
+        """Patches that have cases in the ODE, but often none in a major outbreak."""
+        cases = self.ode.trajectory[-1, :, -1]
+        shares = np.where(cases >= 5, self.statistics.spared / max(len(self.majors), 1), 0)
+        if shares.max() >= WORTH_A_WORD and len(self.majors) > 1:
+            patch, others = int(shares.argmax()), int((shares >= WORTH_A_WORD).sum()) - 1
+            more = f"; {plural(others, 'other patch')} can escape too" if others else ""
+            yield (
+                f"Patch {self.scenario.patches[patch]} has {plural(cases[patch], 'case')} in the ODE, but none in "
+                f"{percent(shares[patch])} of major outbreaks{more}."
+            )
+
+
+def _apart(gap: float) -> str:
+    return f"{percent(abs(gap))} {'above' if gap > 0 else 'below'}"
+
+
+def _around_trough(times: Floats, curve: Floats, time: float, depth: float) -> Bools:
+    """The output nearest to it, and those between the peaks on either side at which the ODE is not far above it."""
+    peaks = times[1:-1][(curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:])]
+    before, after = peaks[peaks < time].max(initial=-np.inf), peaks[peaks > time].min(initial=np.inf)
+    is_near = (times > before) & (times < after) & (curve <= 3 * depth + 3)
+    is_near[np.abs(times - time).argmin()] = True
+    return np.asarray(is_near)
+
+
+def verdict(
+    scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: OutbreakTheory
+) -> str:
+    start, outcome = Start(scenario, ode, statistics, theory), Outcome(scenario, ode, statistics, theory)
+    ignored = caveats(scenario.process.traits)
+    if not scenario.infected:
+        return " ".join(["No state is infected, so nothing can break out.", outcome.survivors(), *ignored])
+    parts = (
+        start.threshold(),
+        start.take_off(),
+        outcome.size(),
+        start.surprise(),
+        outcome.unfinished(),
+        outcome.peak(),
+        outcome.loss(),
+        outcome.trough(),
+        outcome.reach(),
+        ignored,
+    )
+    return " ".join(sentence for part in parts for sentence in part)

@@ -1,0 +1,1 @@
+"""`converge`: the distance of the runs from the ODE, against population size."""

@@ -1,0 +1,1 @@
+"""`persistence`: time to extinction, local fade-outs and the critical community size."""

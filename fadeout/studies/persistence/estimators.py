@@ -1,0 +1,233 @@
+"""Estimators of persistence: local fade-outs, time to extinction, and the critical community size.
+
+Each case is reported by chance, on its own. Given a run, intervals are then silent independently of each other, so
+all that is counted here has an exact expectation, and no report need be drawn.
+
+It goes by the share of time absent. The number of fade-outs will not do, since it also falls towards the smallest
+patches, whose gaps are few and long.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.optimize import isotonic_regression
+from scipy.special import logit
+
+from abm.ensemble.reducer import Reducer
+from abm.run import Run
+from fadeout.stats import estimates
+from fadeout.stats.estimates import Estimate, Moments, wilson_interval
+from fadeout.wording import moment, percent, rounded
+from patchmodel.arrays import Floats, Ints
+from patchmodel.errors import ScenarioError
+from patchmodel.scenario.scenario import Scenario
+
+SPELL = 3  # so many silent intervals in a row are a fade-out
+
+
+class Absence(Reducer):
+    """The runs of one scenario, reduced as they come. `moments` has arrays [statistic, patch], whose statistics are
+    the share of silent intervals and the number of fade-outs.
+    """
+
+    def __init__(self, scenario: Scenario, runs: int) -> None:
+        self.scenario = scenario
+        self.extinct_at = np.empty(runs)
+        self.returns = np.zeros(runs, bool)  # whether nobody is infected at an output time, and cases come later
+        self.moments = Moments((2, len(scenario.patches)))
+        self._first = first_counted(scenario)
+
+    def add(self, *runs: Run) -> None:
+        (run,) = runs
+        cases, disease = run.trajectory[:, :, -1], self.scenario.disease
+        silent = silence(np.diff(cases[self._first :], axis=0), disease.reported)
+        self.extinct_at[self.count] = run.extinct_at
+        self.moments.add(np.array([silent.mean(axis=0), fadeouts(silent)]))
+        is_clear = ~run.trajectory[:, :, list(disease.infected)].any(axis=(1, 2))
+        self.returns[self.count] = is_clear.any() and cases[is_clear.argmax()].sum() < cases[-1].sum()
+        self.count += 1
+
+    def by_run(self) -> Mapping[str, np.ndarray]:
+        return {"extinct_at": self.extinct_at, "returns": self.returns}
+
+    def sums(self) -> Mapping[str, np.ndarray]:
+        return self.moments.arrays()
+
+
+def first_counted(scenario: Scenario) -> int:
+    """The number of the first output interval that lies wholly after the burn-in."""
+    times = scenario.times
+    first = int(np.searchsorted(times, scenario.burn_in * (1 - 1e-12)))  # 3 * 0.3 falls a hair short of 0.9
+    if first >= len(times) - 1:
+        raise ScenarioError(
+            f"a burn-in of {scenario.burn_in:g} leaves no whole output interval before the end at "
+            f"{moment(times[-1], scenario.unit)}; make it {times[-2]:.12g} or less, or raise time.end",
+            "time.burn_in",
+            scenario.provenance.file,
+        )
+    return first
+
+
+def silence(cases: Ints, reported: float) -> Floats:
+    """The chance that none of so many cases is reported."""
+    return np.power(1.0 - reported, cases)
+
+
+def fadeouts(silent: Floats) -> Floats:
+    """From the chances [interval, patch] of silence, the expected spells in each patch.
+
+    A spell counts where it begins: after a report, or at the first interval.
+    """
+    starts = max(len(silent) - SPELL + 1, 0)
+    begins = np.concatenate([np.ones_like(silent[:1]), 1 - silent])[:starts]
+    for lag in range(SPELL):
+        begins *= silent[lag : lag + starts]
+    return np.asarray(begins.sum(axis=0))
+
+
+def poisson_share_absent(scenario: Scenario, cases: Floats) -> Floats:
+    """[patch]: the share of silent intervals if reports were Poisson counts around these cases so far [time, patch].
+
+    For the ODE's cases, that is the silence which small numbers explain without any break in transmission.
+    """
+    expected = np.maximum(np.diff(cases[first_counted(scenario) :], axis=0), 0) * scenario.disease.reported
+    return np.asarray(np.exp(-expected).mean(axis=0))
+
+
+_TAIL = 0.025  # on each side of a 95% interval
+
+
+class Survival:
+    """All runs are censored at the same time, the `horizon`. So the Kaplan-Meier estimate is the plain share of runs
+    left, and binomial intervals hold where Greenwood's would shrink to nothing.
+    """
+
+    def __init__(self, extinct_at: Floats, horizon: float) -> None:
+        """A censored run has nan."""
+        self.times = np.sort(np.where(np.isnan(extinct_at), np.inf, extinct_at))
+        self.horizon = horizon
+        self.runs = len(self.times)
+        self.censored = int(np.isinf(self.times).sum())
+
+    def after(self, start: float) -> "Survival | None":
+        """Of the runs that last beyond `start`, on a clock that begins there. None if there are none."""
+        left = self.times[self.times > start]
+        return Survival(left - start, self.horizon - start) if len(left) else None
+
+    def curve(self) -> pd.DataFrame:
+        """time, survival, low, high, runs_left: at the start, after each extinction and at the horizon."""
+        times = np.unique(np.concatenate([[0, self.horizon], self.times[: self.runs - self.censored]]))
+        left = self.runs - np.searchsorted(self.times, times, side="right")
+        low, high = np.transpose([wilson_interval(count, self.runs) for count in left.tolist()])
+        return pd.DataFrame({"time": times, "survival": left / self.runs, "low": low, "high": high, "runs_left": left})
+
+    @cached_property
+    def median(self) -> Estimate:
+        """The first time at which half are gone. The limits are order statistics, which hold for any law."""
+        rank = int(stats.binom.ppf(_TAIL, self.runs, 0.5))
+        low, high = (self.times[rank - 1], self.times[-rank]) if rank else (0.0, np.inf)
+        return Estimate(_finite(self.times[(self.runs - 1) // 2]), min(float(low), self.horizon), _finite(high))
+
+    @cached_property
+    def restricted_mean(self) -> Estimate:
+        """The area under the curve up to the horizon."""
+        lasted = np.minimum(self.times, self.horizon)
+        mean = float(lasted.mean())
+        if self.censored == self.runs:  # no spread to go by, but the curve cannot lie below its last value
+            return Estimate(self.horizon, self.horizon * wilson_interval(self.runs, self.runs)[0], self.horizon)
+        if self.runs == 1:
+            return Estimate(mean)
+        margin = float(estimates.margin(estimates.variance(lasted), self.runs))
+        return Estimate(mean, max(mean - margin, 0.0), min(mean + margin, self.horizon))
+
+    def share_extinct(self, start: float) -> float:
+        """Of all the runs' time from `start` on, the share that comes after their extinction."""
+        return float((self.horizon - np.clip(self.times, start, self.horizon)).mean() / (self.horizon - start))
+
+    def findings(self) -> dict[str, Any]:
+        return {
+            "censored_share": self.censored / self.runs,
+            "censored_interval": list(wilson_interval(self.censored, self.runs)),
+            **self.median.entries("median_extinction_time"),
+            **self.restricted_mean.entries("restricted_mean_extinction_time"),
+            "horizon": self.horizon,
+        }
+
+
+def _finite(time: float) -> float | None:
+    return float(time) if math.isfinite(time) else None
+
+
+RARE = 0.05  # the share of time absent at the critical size
+_EXTREME = 1e-3  # keeps shares of 0 and 1 on the logit scale
+
+
+@dataclass(frozen=True)
+class CommunitySize:
+    size: Estimate
+    bracket: tuple[float, float] | None = None  # the sizes between which it is interpolated
+    reason: str | None = None  # why there is none
+
+
+def community_size(population: Floats, share_absent: Floats, margin: Floats | float = np.nan) -> CommunitySize:
+    """Where a falling curve through the shares crosses `RARE`.
+
+    The limits are the crossings with all shares moved by their `margin` at once. That errs on the wide side.
+    """
+    is_peopled = population > 0
+    margin = np.broadcast_to(margin, population.shape)[is_peopled]
+    population, share_absent = population[is_peopled], share_absent[is_peopled]
+    if len(np.unique(population)) < 2:
+        return CommunitySize(Estimate(None), reason="it takes patches of different sizes, or several --scales")
+    sizes, shares = falling_curve(population, share_absent)
+    if (size := _crossing(sizes, shares)) is None:
+        return CommunitySize(Estimate(None), reason=_why_no_crossing(population, shares))
+    limits = [
+        _crossing(*falling_curve(population, share_absent + sign * margin))
+        for sign in ((-1, 1) if np.isfinite(margin).all() else ())
+    ]
+    above = int(np.argmax(shares <= RARE))
+    return CommunitySize(Estimate(size, *limits), (float(sizes[above - 1]), float(sizes[above])))
+
+
+def falling_curve(population: Floats, share_absent: Floats) -> tuple[Floats, Floats]:
+    """Sizes and shares by isotonic regression, which pools patches that are out of order and assumes no shape.
+
+    A pool stands at the geometric mean of its sizes. Sizes whose shares are merely equal stay apart.
+    """
+    sizes, size_of, counts = np.unique(population, return_inverse=True, return_counts=True)
+    means = np.bincount(size_of, share_absent) / counts
+    shares = isotonic_regression(means, weights=counts, increasing=False).x
+    is_first = np.concatenate([[True], np.diff(shares) != 0])
+    pool = np.cumsum(is_first) - 1
+    is_level = np.bincount(pool, np.abs(means - shares)) < 1e-12
+    is_first |= is_level[pool]
+    pool = np.cumsum(is_first) - 1
+    smallest = sizes[is_first]  # as the unit, so that a pool of one keeps its size to the last digit
+    logarithms = np.bincount(pool, counts * np.log(sizes / smallest[pool])) / np.bincount(pool, counts)
+    return smallest * np.exp(logarithms), shares[is_first]
+
+
+def _crossing(sizes: Floats, shares: Floats) -> float | None:
+    """Between two sizes, the logit of the share is taken to be linear in the logarithm of the size."""
+    if not shares[0] > RARE >= shares[-1]:
+        return None
+    above = int(np.argmax(shares <= RARE))
+    pair = [above, above - 1]
+    odds = logit(np.clip(shares[pair], _EXTREME, 1 - _EXTREME))
+    return float(np.exp(np.interp(logit(RARE), odds, np.log(sizes[pair]))))
+
+
+def _why_no_crossing(population: Floats, shares: Floats) -> str:
+    if shares[-1] > RARE:
+        where, side, scales = f"up to {rounded(population.max())}", "more than", "larger"
+    else:
+        where, side, scales = f"down to {rounded(population.min())}", "at most", "smaller"
+    finding = f"in patches of {where} people, {side} {percent(RARE)} of intervals have no report"
+    return f"{finding}; if there is one, {scales} --scales will find it"

@@ -1,0 +1,1 @@
+"""`sweep`: outcomes over a grid of one or two parameters."""
