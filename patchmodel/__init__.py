@@ -1,1 +1,1 @@
-"""What a scenario is: its file format, expressions and tables, and the jump process that they define."""
+"""Scenarios: their file format, expressions and tables, and the Markov jump process that they define."""

@@ -1,4 +1,4 @@
-"""A user's mistakes, as errors that name file, key, cause and fix."""
+"""Errors in user input, with messages that name file, key, cause and fix."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 class ScenarioError(ValueError):
     """A mistake in a scenario, in one of its tables or in an option.
 
-    `cause` says what is wrong and how to mend it. `key` and `file` say where, if that is known.
+    `cause` says what is wrong and how to fix it. `key` and `file` say where, if that is known.
     """
 
     def __init__(self, cause: str, key: str | None = None, file: str | None = None) -> None:
@@ -23,7 +23,7 @@ class ScenarioError(ValueError):
 
 @contextmanager
 def located(key: str | None = None, file: str | None = None) -> Iterator[None]:
-    """Tell mistakes from within where they were made, unless they know it better."""
+    """Add the key and file to any `ScenarioError` raised inside, unless it has its own."""
     try:
         yield
     except ScenarioError as error:
@@ -45,7 +45,7 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 def retyped_code(names: Iterable[str], known: Iterable[str]) -> str | None:
-    """A hint if one of the names is a known code, once both are read as numbers: 9001 or 9001.0 for 09001."""
+    """A hint if a name equals a known code when both are read as numbers: 9001 or 9001.0 for 09001."""
 
     def by_number(codes: Iterable[str]) -> dict[str, str]:
         return {digits.lstrip("0"): code for code in codes if (digits := code.removesuffix(".0")).isdigit()}
@@ -60,7 +60,7 @@ def retyped_code(names: Iterable[str], known: Iterable[str]) -> str | None:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the likely meaning, or else the choices."""
+    """The hint for an unknown name: the closest match, or else the choices."""
     choices = list(known)
     if hint := retyped_code([name], choices):
         return hint

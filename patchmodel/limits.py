@@ -1,4 +1,4 @@
-"""Sizes past which a scenario is refused at once. All lie well above real use."""
+"""Size limits on a scenario, checked before memory is allocated. All lie well above real use."""
 
 from patchmodel.errors import ScenarioError
 
@@ -14,12 +14,12 @@ PATCHES = 1_000_000
 PAIRS = 20_000_000
 CELLS = 20_000_000
 OUTPUT_ROWS = 50_000_000
-STATES = 5000
+COMPARTMENTS = 5000
 STAGES = 100
-PEOPLE = 10**15  # counts are held as doubles, which are whole up to 9e15
+PEOPLE = 10**15  # counts are held as doubles, which are exact up to 9e15
 
 
-def enforce(size: float, limit: int, what: str, way_out: str) -> None:
+def enforce(size: float, limit: int, what: str, fix: str) -> None:
     if size > limit:
         count = f"{size:,.0f}" if size < 1e18 else f"{size:.3g}"
-        raise ScenarioError(f"{count} {what} are more than the limit of {limit:,}; {way_out}")
+        raise ScenarioError(f"{count} {what} are more than the limit of {limit:,}; {fix}")

@@ -1,1 +1,1 @@
-"""What a user writes: trees of numbers, tables and operations, in terms of patches and pairs of them."""
+"""The user's expressions, as syntax trees over patches and pairs of patches."""

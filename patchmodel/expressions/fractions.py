@@ -1,13 +1,13 @@
-"""Products such as `S * I / N`, regrouped to show that `I / N` is at most 1.
+"""Regrouping of products such as `S * I / N`, so that interval arithmetic bounds `I / N` by 1.
 
-Where shares of time vary smoothly, I and N have only bounds. If N's may be 0, their quotient would have none.
+Where time shares vary smoothly, I and N are known only as intervals. If N's includes 0, the quotient is unbounded.
 """
 
 from functools import cache, reduce
 
 from patchmodel.expressions.tree import Call, Expression, Mix, Number, People
 
-_MOST_FACTORS = 30
+_MAX_FACTORS = 30
 
 
 def with_bounded_fractions(expression: Expression) -> Expression:
@@ -32,9 +32,9 @@ def with_bounded_fractions(expression: Expression) -> Expression:
 
 
 def _factors(product: Expression) -> tuple[list[Expression], list[Expression]]:
-    """Those above the line and those below it."""
+    """The factors of the numerator and of the denominator."""
     above, below = [product], list[Expression]()
-    while len(above) < _MOST_FACTORS and (node := next(filter(_is_product, above), None)):
+    while len(above) < _MAX_FACTORS and (node := next(filter(_is_product, above), None)):
         position, (left, right) = above.index(node), node.children
         divides = isinstance(node, Call) and node.operation == "divide"
         above[position : position + 1] = [left] if divides else [left, right]
@@ -47,8 +47,8 @@ def _is_product(node: Expression) -> bool:
 
 
 def _is_part(part: Expression, whole: Expression) -> bool:
-    """Whether `part` is one state, and `whole` is N or a sum of states that holds it."""
+    """Whether `part` is one compartment, and `whole` is N or a sum of compartments that includes it."""
     nodes = list(whole.walk())
     is_sum = all(isinstance(node, People) or (isinstance(node, Call) and node.operation == "add") for node in nodes)
-    states = {node.compartment for node in nodes if isinstance(node, People)}
-    return isinstance(part, People) and is_sum and bool(states & {part.compartment, None})
+    compartments = {node.compartment for node in nodes if isinstance(node, People)}
+    return isinstance(part, People) and is_sum and bool(compartments & {part.compartment, None})

@@ -13,7 +13,7 @@ from patchmodel.errors import ScenarioError
 
 
 class Rank(IntEnum):
-    """How many patches it takes to pick one value."""
+    """The number of patch indices of a value."""
 
     NUMBER = 0
     PATCH = 1
@@ -38,14 +38,14 @@ class Expression:
     def walk(self) -> Iterator["Expression"]:
         """Every node once, however often it is shared."""
         seen: set[Expression] = {self}
-        waiting: list[Expression] = [self]
-        while waiting:
-            node = waiting.pop()
+        stack: list[Expression] = [self]
+        while stack:
+            node = stack.pop()
             yield node
             for child in node.children:
                 if child not in seen:
                     seen.add(child)
-                    waiting.append(child)
+                    stack.append(child)
 
     def contains(self, *kinds: type["Expression"]) -> bool:
         return any(isinstance(node, kinds) for node in self.walk())
@@ -64,7 +64,7 @@ class PerPatch(Expression):
 
 @dataclass(frozen=True, eq=False)
 class PerPair(Expression):
-    """A sparse value. `pairs` holds origin · patches + destination, in rising order."""
+    """A sparse matrix. `pairs` holds origin · patches + destination, in ascending order."""
 
     pairs: Ints
     values: Floats
@@ -85,7 +85,7 @@ class PerPair(Expression):
 
 @dataclass(frozen=True, eq=False)
 class PerTriple(Expression):
-    values: Floats  # [home of the one at risk, home of the infective, patch where they meet]
+    values: Floats  # [home of the person at risk, home of the infective, patch where they meet]
     rank = Rank.TRIPLE
 
 
@@ -108,7 +108,7 @@ class Position(Expression):
 
 @dataclass(frozen=True, eq=False)
 class People(Expression):
-    """Those present in one state, or in any (`N`) if `state` is None."""
+    """The people present in one compartment, or in all (`N`) if `compartment` is None."""
 
     compartment: int | None
     rank = Rank.PATCH
@@ -158,7 +158,7 @@ class Mix(Expression):
 
 @dataclass(frozen=True, eq=False)
 class Schedule(Expression):
-    """Steps in time: each value holds from its time on."""
+    """A step function of time: each value holds from its time on."""
 
     times: Floats
     values: tuple[Expression, ...]
@@ -171,7 +171,7 @@ class Schedule(Expression):
 def call(operation: str, *arguments: Expression) -> Expression:
     if {Rank.PAIR, Rank.TRIPLE} <= {argument.rank for argument in arguments}:
         raise ScenarioError("a value per pair cannot be combined with a three-index value")
-    return _shallow(Call(operation, arguments))
+    return _depth_checked(Call(operation, arguments))
 
 
 def total(terms: Sequence[Expression]) -> Expression:
@@ -195,20 +195,20 @@ def mix(weights: Expression, operand: Expression) -> Expression:
             "or a graph; for plain multiplication, use '*'"
         )
     if operand.rank > Rank.PATCH:
-        raise ScenarioError("the right side of '@' needs one value per patch, such as a state")
+        raise ScenarioError("the right side of '@' needs one value per patch, such as a compartment")
     if operand.contains(PerTriple):
         raise ScenarioError("a three-index value cannot stand on the right side of '@'")
     if weights.rank == Rank.TRIPLE and weights.contains(PerPair, Distance, Mix):
         raise ScenarioError("a three-index '@' cannot hold another '@' on its left; put it in brackets")
-    # `S * beta @ I` reads as (S * beta) @ I. Taking S out spares a pass over its row at each change.
+    # `S * beta @ I` parses as (S * beta) @ I. Factoring S out saves a pass over its row whenever S changes.
     if isinstance(weights, Call) and weights.operation == "multiply":
         for factor, rest in (weights.arguments, weights.arguments[::-1]):
             if factor.rank < Rank.PAIR:
                 return call("multiply", factor, mix(rest, operand))
-    return _shallow(Mix(weights, operand))
+    return _depth_checked(Mix(weights, operand))
 
 
-def _shallow(expression: Expression) -> Expression:
+def _depth_checked(expression: Expression) -> Expression:
     limits.enforce(
         expression.depth,
         limits.EXPRESSION_DEPTH,

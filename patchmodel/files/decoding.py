@@ -1,4 +1,4 @@
-"""From bytes to text, in whatever encoding they were saved."""
+"""Decoding of text files, with detection of Unicode encodings and legacy code pages."""
 
 import codecs
 import re
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from patchmodel.errors import ScenarioError, quoted
 
-_MARKS = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -26,8 +26,8 @@ _WORD = re.compile(rb"[^\x00-\x3f]+")  # no code page above uses these bytes wit
 _GARBLED = re.compile(
     r"[^\x00-\x7f\s]{4}|\b[À-ÿ]{3}\b|[^\W\d][ƒ„†‡ˆ‰‹•˜™›¡-¬®-³¶¸¹¼-¿×÷][^\W\d]|[£¥¯][a-zà-ÿ]|[a-z][ŠŒŽŸÀ-Þ]|^[^“]*”"
 )
-_ENOUGH_EVIDENCE = 6  # bytes beyond ASCII; a guess must rest on more than these
-_CLEAR_LEAD = 0.04  # in charset-normalizer's measure of mess
+_MIN_EVIDENCE = 6  # bytes beyond ASCII; a guess must rest on more than these
+_MIN_LEAD = 0.04  # of the best code page over the next, in charset-normalizer's mess ratio
 
 
 class Decoded(NamedTuple):
@@ -39,10 +39,10 @@ class Decoded(NamedTuple):
 def decode(
     file: str, data: bytes, expected: Collection[str], encoding: str | None = None, is_table: bool = False
 ) -> Decoded:
-    """Names that are `expected` in the text help to tell its code page. Only a table has the option `encoding`."""
-    encoding = _marked_encoding(data) or encoding
+    """Names `expected` in the text help to identify its code page. Only a table has the option `encoding`."""
+    encoding = _unicode_encoding(data) or encoding
     try:
-        decoded = Decoded(data.decode(encoding), encoding) if encoding else _unmarked(file, data, expected, is_table)
+        decoded = Decoded(data.decode(encoding), encoding) if encoding else _detect(file, data, expected, is_table)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise ScenarioError(f"{file}, line {line} is not valid {encoding} text; save the file as UTF-8") from None
@@ -56,18 +56,18 @@ def decode(
     return decoded._replace(text=decoded.text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+def _unicode_encoding(data: bytes) -> str | None:
+    for bom, encoding in _BOMS:
+        if data.startswith(bom):
             return encoding
-    # UTF-16 without a mark shows by the zero byte in each Latin letter.
+    # UTF-16 without a byte order mark has a zero byte in each Latin letter.
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if abs(even - odd) > len(data[:400]) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
 
-def _unmarked(file: str, data: bytes, expected: Collection[str], is_table: bool) -> Decoded:
+def _detect(file: str, data: bytes, expected: Collection[str], is_table: bool) -> Decoded:
     try:
         return Decoded(data.decode("utf-8"), "utf-8")
     except UnicodeDecodeError as error:
@@ -92,10 +92,10 @@ def _unmarked(file: str, data: bytes, expected: Collection[str], is_table: bool)
 
 
 def _choices(words: list[bytes]) -> str:
-    readings: dict[str, str] = {}
+    pages: dict[str, str] = {}
     for page in [*(page for page, _ in _ranked(b" ".join(words))[:3]), _WESTERN]:
-        readings.setdefault(words[0].decode(page, "replace"), page)
-    return ", or ".join(f'encoding = "{page}" if it says {quoted(text, 30)}' for text, page in readings.items())
+        pages.setdefault(words[0].decode(page, "replace"), page)
+    return ", or ".join(f'encoding = "{page}" if it says {quoted(text, 30)}' for text, page in pages.items())
 
 
 def _decodes(data: bytes, encoding: str) -> bool:
@@ -124,7 +124,7 @@ def _western(words: bytes) -> str | None:
 
 
 def _ranked(words: bytes) -> list[tuple[str, float]]:
-    """Code pages with their mess, least first. Only the words count, since a table's digits drown them out."""
+    """Code pages by ascending mess ratio, judged on the words alone: a table's digits would swamp them."""
     from charset_normalizer import from_bytes
 
     matches = from_bytes(words, cp_isolation=list(_CODE_PAGES), preemptive_behaviour=False, enable_fallback=False)
@@ -133,7 +133,7 @@ def _ranked(words: bytes) -> list[tuple[str, float]]:
 
 
 def _clear_winner(words: bytes) -> str | None:
-    if sum(byte > 127 for byte in words) <= _ENOUGH_EVIDENCE or not (ranking := _ranked(words)):
+    if sum(byte > 127 for byte in words) <= _MIN_EVIDENCE or not (ranking := _ranked(words)):
         return None
     (page, mess), (_, next_mess), *_ = [*ranking, ("", 1.0)]
-    return page if mess < 0.1 and next_mess - mess >= _CLEAR_LEAD else None
+    return page if mess < 0.1 and next_mess - mess >= _MIN_LEAD else None

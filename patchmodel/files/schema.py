@@ -117,11 +117,11 @@ _EXPECTED = {
 
 
 def checked(section: type[SectionT], raw: Mapping[str, Any], key: str = "") -> SectionT:
-    """Validate `raw`, which stands at `key`, and word the first mistake for the user."""
+    """Validate `raw`, found at `key`, and raise its first mistake as a `ScenarioError`."""
     try:
         return section.model_validate(raw)
     except ValidationError as failure:
-        # A misspelt key is also a missing one, and the misspelling is the better news.
+        # A misspelt key is both unknown and missing; reporting it as unknown gives a suggestion.
         mistake = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     path = [part for part in mistake["loc"] if isinstance(part, str)]
     if mistake["type"] == "extra_forbidden":

@@ -9,10 +9,12 @@ from typing import Any
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _BRIEF = 160  # characters
+# Without these classes, MathJax would typeset what stands between a user's dollar signs.
+NO_MATH = "tex2jax_ignore mathjax_ignore"
 
 
 def document(keys: Mapping[str, Any]) -> str:
-    """Sections have headings, and all within them is inline, as in the examples."""
+    """TOML with a heading per section and inline values, as in the examples."""
     sections = {name: value for name, value in keys.items() if isinstance(value, Mapping)}
     lines = _assignments({name: value for name, value in keys.items() if name not in sections})
     for name, section in sections.items():
@@ -21,7 +23,7 @@ def document(keys: Mapping[str, Any]) -> str:
 
 
 def inline(value: Any) -> str:
-    """A networkx graph has no TOML, and gives its type in angle brackets, which no reader takes."""
+    """One TOML value. A networkx graph has none, and gives its type in angle brackets, which is invalid TOML."""
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_assignments(value))} }}" if value else "{}"
     if isinstance(value, list):
@@ -37,7 +39,7 @@ def inline(value: Any) -> str:
 
 
 def brief(value: Any) -> str:
-    """An expression whole and without its quotes, and of a long list only the range or the start."""
+    """An expression in full and unquoted; for a long list, only its range or first entries."""
     if isinstance(value, str):
         return " ".join(value.split())
     leaves = list(leaves_of(value))
@@ -45,7 +47,7 @@ def brief(value: Any) -> str:
         return text
     if all(isinstance(leaf, int | float) for leaf in leaves):
         return f"{len(leaves):,} numbers from {min(leaves, default=0):.6g} to {max(leaves, default=0):.6g}"
-    return f"{inline(_start(value))[:_BRIEF]}… ({len(leaves):,} entries)"
+    return f"{inline(_head(value))[:_BRIEF]}… ({len(leaves):,} entries)"
 
 
 def leaves_of(value: Any) -> Iterator[Any]:
@@ -56,24 +58,19 @@ def leaves_of(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _start(value: Any) -> Any:
-    """More than `brief` can show, but not a whole table."""
+def _head(value: Any) -> Any:
+    """The value truncated to somewhat more than `brief` can show."""
     if isinstance(value, Mapping):
-        return {key: _start(entry) for key, entry in islice(value.items(), _BRIEF)}
-    return [_start(entry) for entry in value[:_BRIEF]] if isinstance(value, list) else value
+        return {key: _head(entry) for key, entry in islice(value.items(), _BRIEF)}
+    return [_head(entry) for entry in value[:_BRIEF]] if isinstance(value, list) else value
 
 
 def _assignments(section: Mapping[str, Any]) -> list[str]:
-    """None, which only Python can give, is a key left out."""
     return [f"{_key(name)} = {inline(value)}" for name, value in section.items() if value is not None]
 
 
 def _key(name: str) -> str:
     return name if _BARE_KEY.fullmatch(name) else inline(name)
-
-
-# Without these classes, MathJax would typeset what stands between a user's dollar signs.
-NO_MATH = "tex2jax_ignore mathjax_ignore"
 
 
 def scenario_html(title: str, size: str, keys: Mapping[str, Any]) -> str:

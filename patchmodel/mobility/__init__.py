@@ -1,4 +1,4 @@
-"""How people get from patch to patch. A new kind is one module and one entry in `KINDS`."""
+"""Mobility models: movement between patches. A new kind is one module and one entry in `KINDS`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ def read_mobility(section: Mapping[str, Any] | None, names: Names, has_lattice: 
         return Mobility()
     kind = section.get("kind")
     if not isinstance(kind, str) or kind not in KINDS:
-        cause = "this key is missing" if kind is None else f"{quoted(kind)} is no kind of mobility"
+        cause = "this key is missing" if kind is None else f"{quoted(kind)} is not a kind of mobility"
         raise ScenarioError(f"{cause}; {suggestion(str(kind), KINDS)}", "mobility.kind")
     if "landing" in section and not has_lattice:
         raise ScenarioError("only a lattice has sites to land on; add [lattice] or remove this", "mobility.landing")

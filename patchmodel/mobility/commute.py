@@ -1,4 +1,4 @@
-"""People keep a home, leave it for another patch and return from there."""
+"""Commuting: people keep a home patch, leave it for another and return from there."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,17 +13,8 @@ from patchmodel.arrays import Floats, Ints, divide
 from patchmodel.errors import ScenarioError
 from patchmodel.files.schema import Section, checked
 from patchmodel.formulas.evaluation import evaluate
-from patchmodel.mobility.base import (
-    ByCompartment,
-    Links,
-    Mobility,
-    distinct,
-    pair_rates,
-    read_landing,
-    read_rates,
-    travel,
-    travelled_pairs,
-)
+from patchmodel.mobility.base import ByCompartment, Mobility, distinct, travelled_pairs
+from patchmodel.mobility.routes import Links, pair_rates, read_landing, read_rates, travel
 from patchmodel.process.metapopulation import Metapopulation
 from patchmodel.process.process import Move, Traits, Trip
 from patchmodel.values.lowering import Lowering
@@ -66,18 +57,17 @@ class Commute(Mobility):
         ]
 
     def metapopulation(self, at_home: Lowering) -> Metapopulation:
-        """One block of visitors for each pair that someone can leave along."""
+        """The residents at home, and a block of visitors for each pair of patches with a nonzero leaving rate."""
         space = at_home.space
         count = space.patch_count
         routes = (travelled_pairs(quantity, at_home) for quantity in distinct(self.leave))
         pairs = reduce(np.union1d, (origin * count + destination for origin, destination in routes))
         cells = (count + len(pairs)) * space.sites * at_home.compartment_count
-        limits.enforce(cells, limits.CELLS, "counts by state, home and place", "let fewer pairs commute")
+        limits.enforce(cells, limits.CELLS, "counts by compartment, home and place", "let fewer pairs commute")
         home, visited = np.divmod(pairs, count)
         homes = np.concatenate([space.patch, np.repeat(home, space.sites)])
-        return Metapopulation.of_subpopulations(
-            space, homes, np.concatenate([np.arange(space.place_count), space.places_of(visited)])
-        )
+        places = np.concatenate([np.arange(space.place_count), space.places_of(visited)])
+        return Metapopulation.of_subpopulations(space, homes, places)
 
     def moves(self, lowering: Lowering) -> list[Move]:
         count = lowering.space.patch_count
@@ -102,13 +92,13 @@ class Commute(Mobility):
                 'some who leave never return at t = 0, so they cannot settle; give them a `return`, or use "home"',
                 "mobility.start",
             )
-        return _spread(counts, odds, lowering.metapopulation)
+        return _stationary(counts, odds, lowering.metapopulation)
 
     def settled(self, counts: Floats, lowering: Lowering) -> Floats:
-        return _spread(counts, self._odds_of_being_away(counts, lowering), lowering.metapopulation)
+        return _stationary(counts, self._odds_of_being_away(counts, lowering), lowering.metapopulation)
 
     def _odds_of_being_away(self, counts: Floats, lowering: Lowering) -> Floats:
-        """leave / return at t = 0, as [state, block of visitors], averaged over the sites."""
+        """leave / return at t = 0, as [compartment, block of visitors], averaged over the sites."""
         space = lowering.space
         home, visited = map(space.places_of, _visits(lowering.metapopulation))
         rates = np.zeros((2, lowering.compartment_count, len(home) // space.sites))
@@ -122,13 +112,12 @@ class Commute(Mobility):
 
 def _visits(metapopulation: Metapopulation) -> tuple[Ints, Ints]:
     """The home and the patch of each block of visitors."""
-    first_subpopulations = slice(metapopulation.space.place_count, None, metapopulation.space.sites)
-    return metapopulation.home_of[first_subpopulations], metapopulation.place_of[
-        first_subpopulations
-    ] // metapopulation.space.sites
+    space = metapopulation.space
+    firsts = slice(space.place_count, None, space.sites)
+    return metapopulation.home_of[firsts], metapopulation.place_of[firsts] // space.sites
 
 
-def _spread(counts: Floats, odds: Floats, metapopulation: Metapopulation) -> Floats:
+def _stationary(counts: Floats, odds: Floats, metapopulation: Metapopulation) -> Floats:
     space, (home, visited) = metapopulation.space, _visits(metapopulation)
     spread = counts.copy()
     for compartment, away in enumerate(np.nan_to_num(odds, posinf=0)):

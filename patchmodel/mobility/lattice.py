@@ -1,4 +1,4 @@
-"""Each patch as a line of sites, or a disc of rings, and how people walk on it."""
+"""Space within a patch: a line of sites or a disc of rings, with diffusion and jump kernels."""
 
 from dataclasses import dataclass
 
@@ -30,7 +30,7 @@ class Lattice:
     def read(cls, section: LatticeSection, names: Names) -> "Lattice":
         with located("lattice.sites"):
             cells = section.sites * len(names.patches) * len(names.compartments)
-            limits.enforce(cells, limits.CELLS, "counts by state and site", "use fewer sites")
+            limits.enforce(cells, limits.CELLS, "counts by compartment and site", "use fewer sites")
         length = names.per_patch(names.read(section.length, "lattice.length"))
         if (patch := first_true(~((length >= 1e-50) & (length <= 1e50)))) is not None:
             cause = f"patch {names.patches[patch]!r} has the length {length[patch]:g}; give it one from 1e-50 to 1e50"
@@ -48,79 +48,62 @@ class Lattice:
 
     @property
     def width(self) -> Floats:
-        """Of each place."""
+        """[place]."""
         return np.repeat(self.length / self.sites, self.sites)
 
     def space(self, coordinates: Coordinates | None) -> Space:
         centre = (np.tile(np.arange(self.sites), len(self.length)) + 0.5) * self.width
-        return Space(len(self.length), self.sites, self._girth(centre) * self.width, centre, coordinates)
+        return Space(len(self.length), self.sites, self._face_area(centre) * self.width, centre, coordinates)
 
-    def _girth(self, position: Floats) -> Floats:
+    def _face_area(self, position: Floats) -> Floats:
         return 2 * np.pi * position if self.is_radial else np.ones_like(position)
 
     def quantities(self) -> list[Quantity]:
         return [*distinct(self.diffusion), *distinct(self.jump)]
 
     def moves(self, lowering: Lowering) -> list[Move]:
-        hops = [
-            self._hops(quantity, compartments, lowering) for quantity, compartments in distinct(self.diffusion).items()
-        ]
-        return hops + [
-            self._jumps(quantity, compartments, lowering) for quantity, compartments in distinct(self.jump).items()
-        ]
+        hops = [self._hops(*each, lowering) for each in distinct(self.diffusion).items()]
+        return hops + [self._jumps(*each, lowering) for each in distinct(self.jump).items()]
 
     def _hops(self, diffusion: Quantity, compartments: tuple[int, ...], lowering: Lowering) -> Move:
-        """Finite volumes: the rate through a face is D · its girth / (distance of the centres · volume)."""
-        space, metapopulation = lowering.space, lowering.metapopulation
-        subpopulation, step = (
-            np.repeat(np.arange(metapopulation.subpopulation_count), 2),
-            np.tile([-1, 1], metapopulation.subpopulation_count),
-        )
-        place, site = metapopulation.place_of[subpopulation], subpopulation % self.sites
-        girth = self._girth((site + (step + 1) / 2) * self.width[place])
-        geometry = girth / (self.width[place] * space.volume[place])
-        target = subpopulation - site + (site + step) % self.sites
+        """Finite volumes: the rate through a face is D · its area / (distance of the centres · volume)."""
+        space, place_of = lowering.space, lowering.metapopulation.place_of
+        size = len(place_of)
+        source, step = np.repeat(np.arange(size), 2), np.tile([-1, 1], size)
+        place, site = place_of[source], source % self.sites
+        area = self._face_area((site + (step + 1) / 2) * self.width[place])
+        geometry = area / (self.width[place] * space.volume[place])
+        target = source - site + (site + step) % self.sites
         at_wall = (site + step < 0) | (site + step == self.sites)
         if self.boundary == "absorb":  # the density is 0 on the wall, which is half a site away
             geometry[at_wall] *= 2
             target[at_wall] = NOWHERE
         elif self.boundary == "reflect":
             geometry[at_wall] = 0
-        used = (geometry > 0) & (target != subpopulation)
+        used = (geometry > 0) & (target != source)
         with located(diffusion.key):
             coefficient = take(lowering.on_places(diffusion.expression), place[used])
         rate = apply("multiply", coefficient, constant(geometry[used]))
-        return Move(
-            diffusion.key,
-            Trip.HOP,
-            compartments,
-            rate,
-            row_starts(subpopulation[used], metapopulation.subpopulation_count),
-            target[used],
-        )
+        return Move(diffusion.key, Trip.HOP, compartments, rate, row_starts(source[used], size), target[used])
 
     def _jumps(self, kernel: Quantity, compartments: tuple[int, ...], lowering: Lowering) -> Move:
-        space, metapopulation = lowering.space, lowering.metapopulation
+        space, place_of = lowering.space, lowering.metapopulation.place_of
+        size = len(place_of)
         with located(kernel.key):
-            limits.enforce(
-                metapopulation.subpopulation_count * self.sites, limits.PAIRS, "pairs of sites", "use fewer sites"
-            )
-            subpopulation = np.repeat(np.arange(metapopulation.subpopulation_count), self.sites)
-            target = space.places_of(np.arange(metapopulation.subpopulation_count) // self.sites)
-            origin, destination = metapopulation.place_of[subpopulation], metapopulation.place_of[target]
+            limits.enforce(size * self.sites, limits.PAIRS, "pairs of sites", "use fewer sites")
+            source = np.repeat(np.arange(size), self.sites)
+            target = space.places_of(np.arange(size) // self.sites)
+            origin, destination = place_of[source], place_of[target]
             density = lowering.on_pairs(
-                kernel.expression,
-                origin,
-                destination,
-                destination_x=self._nearest_image(space, origin, destination),
+                kernel.expression, origin, destination, destination_x=self._nearest_image(space, origin, destination)
             )
         rate = apply("multiply", density, constant(space.volume[destination]))
-        used = np.flatnonzero(can_be_nonzero(rate, len(subpopulation)) & (subpopulation != target))
-        starts = row_starts(subpopulation[used], metapopulation.subpopulation_count)
+        used = np.flatnonzero(can_be_nonzero(rate, len(source)) & (source != target))
+        starts = row_starts(source[used], size)
         return Move(kernel.key, Trip.JUMP, compartments, take(rate, used), starts, target[used])
 
     def _nearest_image(self, space: Space, origin: Ints, destination: Ints) -> Floats:
-        """`to.x`, moved by a whole length where the way round a periodic lattice is the shorter one."""
+        """`to.x`, by the minimum image convention on a periodic lattice."""
         assert space.position is not None
         start, end = space.position[origin], space.position[destination]
         length = self.length[origin // self.sites]

@@ -1,20 +1,12 @@
-"""People move for good, and the new patch becomes home."""
+"""Migration: people move permanently, and the new patch becomes their home."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from patchmodel.files.schema import Section, checked
-from patchmodel.mobility.base import (
-    ByCompartment,
-    Links,
-    Mobility,
-    distinct,
-    read_landing,
-    read_rates,
-    travel,
-    travelled_pairs,
-)
+from patchmodel.mobility.base import ByCompartment, Mobility, distinct, travelled_pairs
+from patchmodel.mobility.routes import Links, read_landing, read_rates, travel
 from patchmodel.process.process import Move, Trip
 from patchmodel.values.lowering import Lowering
 from patchmodel.values.names import Names, Quantity

@@ -1,4 +1,4 @@
-"""People spend a share of their time in other patches, and the rest at home. There are no trips."""
+"""Residence times: people spend a share of their time in other patches and the rest at home, without trips."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from patchmodel.process.timeline import Timeline
 from patchmodel.values.lowering import Lowering
 from patchmodel.values.names import COUNTS, Names, Quantity
 
-_ROUNDING = 1e-9  # shares such as 0.1 + 0.2 + 0.7 may add up to a hair above 1
+_ROUNDING = 1e-9  # shares such as 0.1 + 0.2 + 0.7 may exceed 1 by a rounding error
 
 
 class _Keys(Section):
@@ -57,8 +57,7 @@ class Residence(Mobility):
 
         by_quantity = {quantity: time_shares(quantity) for quantity in distinct(self.share)}
         by_compartment = tuple(
-            by_quantity[self.share[compartment]] if compartment in self.share else is_home
-            for compartment in range(at_home.compartment_count)
+            by_quantity[self.share[row]] if row in self.share else is_home for row in range(at_home.compartment_count)
         )
         return Metapopulation(at_home.space, patches, patches, home, place, by_compartment)
 
@@ -68,11 +67,11 @@ class Residence(Mobility):
         home = metapopulation.presence_subpopulation[away]
         for quantity, compartments in distinct(self.share).items():
             formula = metapopulation.time_shares[compartments[0]]
-            moments = [(0.0, timeline.held[0])]
+            samples = [(0.0, timeline.held[0])]
             if formula.timed:
                 within = np.linspace(timeline.edges[:-1], timeline.edges[1:], 9 if formula.smooth else 1).T
-                moments = [(time, timeline.held[epoch]) for epoch in range(len(timeline)) for time in within[epoch]]
-            for time, held in moments:
+                samples = [(time, timeline.held[epoch]) for epoch in range(len(timeline)) for time in within[epoch]]
+            for time, held in samples:
                 shares = Evaluation(np.empty(0), time, held)[formula][away]
                 when = f" at t = {time:g}" if formula.timed else ""
                 if (entry := first_true(~(np.isfinite(shares) & (shares >= 0)))) is not None:

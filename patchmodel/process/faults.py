@@ -1,4 +1,4 @@
-"""Rates that make no sense: negative, not finite, or drawing on nobody."""
+"""Detection of invalid rates: negative, not finite, or positive out of an empty compartment."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from patchmodel.process.process import Flow, Move, Process
 
 
 class RateError(ScenarioError):
-    """A rate went wrong while the process ran."""
+    """A rate became invalid during a run."""
 
 
 class Fault(NamedTuple):
@@ -36,22 +36,22 @@ class Fault(NamedTuple):
 
 
 class RateCheck:
-    """Finds and words what is wrong, for the solver and all engines alike."""
+    """Shared by the ODE solver and all engines."""
 
     def __init__(self, process: Process) -> None:
         self.process = process
 
     def rates(self, counts: Floats, time: float, held: float) -> Iterator[tuple[Flow | Move, Floats, Floats]]:
-        """Each flow and move, with its rates and the people that they draw on."""
+        """Each flow and move, with its propensities and the numbers at risk."""
         values = Evaluation(counts, time, held)
         for flow in self.process.flows:
-            rates, people = (np.broadcast_to(values[node], flow.size) for node in (flow.rate, flow.at_risk.total))
-            yield flow, rates, people
+            rates, at_risk = (np.broadcast_to(values[node], flow.size) for node in (flow.rate, flow.at_risk.total))
+            yield flow, rates, at_risk
         for move in self.process.moves:
-            people = counts[list(move.compartments)].sum(axis=0)[move.origins]
+            at_risk = counts[list(move.compartments)].sum(axis=0)[move.origins]
             with np.errstate(all="ignore"):
-                rates = multiply(people, values[move.rate])
-            yield move, rates, people
+                rates = multiply(at_risk, values[move.rate])
+            yield move, rates, at_risk
 
     def where(self, owner: Flow | Move, item: int) -> str:
         if isinstance(owner, Move):
@@ -59,17 +59,17 @@ class RateCheck:
         return f"in {self.process.describe_place(self.process.metapopulation.presence_place[item])}"
 
     def fault(self, counts: Floats, time: float, held: float, tolerance: float = 0.0) -> Fault | None:
-        for owner, rates, people in self.rates(counts, time, held):
+        for owner, rates, at_risk in self.rates(counts, time, held):
             if (item := first_true(~np.isfinite(rates) | (rates < -tolerance))) is not None:
                 return Fault(owner.key, self.where(owner, item), rates[item])
             if isinstance(owner, Move) or owner.source is None:
                 continue
-            if (item := first_true((people == 0) & (rates > tolerance))) is not None:
+            if (item := first_true((at_risk == 0) & (rates > tolerance))) is not None:
                 return Fault(owner.key, self.where(owner, item), rates[item], self.process.compartments[owner.source])
         return None
 
     def explain(self, counts: Floats, time: float, epoch: int) -> RateError:
-        """The error for a run that had to stop at `time`, dated to when the rate first went wrong."""
+        """The error for a run that stopped at `time`, dated by bisection to when the rate became invalid."""
         timeline = self.process.timeline
         held = timeline.held[epoch]
         probes = [time, *np.linspace(time, timeline.edges[epoch + 1], 33)[1:]]

@@ -32,10 +32,7 @@ class Coordinates:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A *place* is where people meet: a site of a lattice, or else a whole patch.
-
-    Places are numbered patch · sites + site.
-    """
+    """The places where people meet: sites of a lattice, or else whole patches. Numbered patch · sites + site."""
 
     patch_count: int
     sites: int
@@ -53,16 +50,16 @@ class Space:
 
     @property
     def patch(self) -> Ints:
-        """The patch of each place."""
+        """[place]."""
         return np.arange(self.place_count) // self.sites
 
     @property
     def share_of_patch(self) -> Floats:
-        """How people who are spread evenly fall on the places of a patch."""
+        """[place]: its share of its patch's volume."""
         return self.volume / np.bincount(self.patch, self.volume)[self.patch]
 
     def places_of(self, patches: Ints) -> Ints:
-        """All places of the given patches in turn."""
+        """All places of the given patches, in order."""
         return (patches[:, None] * self.sites + np.arange(self.sites)).ravel()
 
     def describe(self, place: int, patches: Sequence[str]) -> str:
@@ -72,19 +69,19 @@ class Space:
 
 @dataclass(frozen=True, eq=False)
 class Metapopulation:
-    """A *group* is the people who share a home and a place; counts are kept by state and group.
+    """A *subpopulation* is the people of one home patch in one place; counts are by compartment and subpopulation.
 
-    A *party* is a group as met in one place. Usually that is the group itself, but people who divide their
-    time form one party in each place that they attend. Both lists begin with each place's own residents, so
-    number p below `place_count` means the same as a place, a group and a party.
+    A *presence* is a subpopulation's share of time in one place. Usually each has just one, but under residence
+    times it has one in each place that it attends. Both lists begin with each place's own residents, so an index
+    below `place_count` means the same as a place, a subpopulation and a presence.
     """
 
     space: Space
-    home_of: Ints  # a patch
+    home_of: Ints  # [subpopulation]: a patch
     place_of: Ints
     presence_subpopulation: Ints
     presence_place: Ints
-    time_shares: tuple[Formula, ...] | None = None  # [state][party]: the share of time spent there; else 1
+    time_shares: tuple[Formula, ...] | None = None  # [compartment][presence]; None if all are 1
 
     @classmethod
     def at_home(cls, space: Space) -> "Metapopulation":
@@ -103,11 +100,9 @@ class Metapopulation:
         return len(self.presence_subpopulation)
 
     def per_member(self, in_presence: Formula, compartment: int) -> Formula:
-        """[group]: a rate per person in each party, summed over the places that a member of this state attends."""
+        """[subpopulation]: a per-capita rate in each presence, weighted by this compartment's time shares."""
         if self.time_shares is None:
             return in_presence
         weighted = apply("multiply", self.time_shares[compartment], in_presence)
-        by_subpopulation = np.argsort(self.presence_subpopulation, kind="stable")
-        return sum_rows(
-            take(weighted, by_subpopulation), row_starts(self.presence_subpopulation, self.subpopulation_count)
-        )
+        order = np.argsort(self.presence_subpopulation, kind="stable")
+        return sum_rows(take(weighted, order), row_starts(self.presence_subpopulation, self.subpopulation_count))

@@ -1,4 +1,4 @@
-"""A scenario as a jump process on counts: all that an engine or a solver needs to know."""
+"""A scenario as a Markov jump process on counts, and its graph of patches."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -20,7 +20,7 @@ Array = TypeVar("Array", bound=np.ndarray)
 
 @dataclass(frozen=True, eq=False)
 class AtRisk:
-    """For each item of a flow, the groups from which the person that it happens to is drawn."""
+    """For each item of a flow, the subpopulations from which the affected person is drawn."""
 
     total: Formula  # [item]: people
     starts: Ints  # [item + 1]
@@ -37,9 +37,9 @@ class AtRisk:
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """A change of state, a birth (no source) or a death (no target).
+    """A transition between compartments, a birth (no source) or a death (no target).
 
-    Its items are the places, or the parties if it mixes by three indices.
+    Its items are the places, or the presences if its mixing has three indices.
     """
 
     key: str
@@ -48,7 +48,7 @@ class Flow:
     is_case: bool
     rate: Formula  # [item]: people per unit time
     at_risk: AtRisk
-    # A rate per person within `rate`, which is 0 / 0 with nobody there. Theory then takes its limit.
+    # A per-capita factor of `rate` that is 0 / 0 in an empty compartment, where theory takes its limit.
     quotient: Formula | None = None
 
     @property
@@ -58,15 +58,15 @@ class Flow:
 
 @dataclass(frozen=True, eq=False)
 class Landing:
-    """Gates, each of which spreads those who arrive through it over some groups."""
+    """Distributions of arriving travellers over subpopulations, as the rows of a sparse matrix."""
 
-    starts: Ints  # [gate + 1]
+    starts: Ints  # [distribution + 1]
     subpopulations: Ints  # [entry]
-    chances: Floats  # [entry]
+    chances: Floats  # [entry]: probabilities
 
 
 class Trip(StrEnum):
-    LEAVE = "leave"  # for another patch, whether for a visit or for good
+    LEAVE = "leave"  # for another patch, as a visitor or a migrant
     RETURN = "return"
     HOP = "hop"  # to a neighbouring site
     JUMP = "jump"  # to any site of the same patch
@@ -74,14 +74,14 @@ class Trip(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """Routes along which people of some states change their group, each at a rate per person."""
+    """Routes between subpopulations for the people of some compartments, each with a per-capita rate."""
 
     key: str
     trip: Trip
     compartments: tuple[int, ...]
     rate: Formula  # [route]
-    starts: Ints  # [group + 1]; it may stop early if the later groups have no routes
-    targets: Ints  # [route]: a group, NOWHERE, or with a landing a gate
+    starts: Ints  # [subpopulation + 1]; may end early if the later ones have no routes
+    targets: Ints  # [route]: a subpopulation, NOWHERE, or a distribution of `landing`
     landing: Landing | None = None
 
     @cached_property
@@ -90,16 +90,16 @@ class Move:
 
     @property
     def some_arrival(self) -> Ints:
-        """For each route, a group that it leads to. All of them lie in one patch."""
+        """For each route, one of the subpopulations that it leads to. All of them lie in one patch."""
         return self.landing.subpopulations[self.landing.starts[self.targets]] if self.landing else self.targets
 
 
 @dataclass(frozen=True)
 class Traits:
-    """The shapes of the gamma factors of mean 1 that each person draws once, for life. None where all are alike."""
+    """Shapes of the gamma-distributed lifelong factors, of mean 1, that each person draws. None if all are alike."""
 
-    infectiousness: float | None = None  # on their weight in the infected states that flows of cases read, but not in N
-    travel: float | None = None  # on their rates of `Trip.LEAVE`
+    infectiousness: float | None = None  # scales their weight in the infected counts that incidence reads, not in N
+    travel: float | None = None  # scales their rates of `Trip.LEAVE`
 
     def __bool__(self) -> bool:
         return self.infectiousness is not None or self.travel is not None
@@ -107,10 +107,10 @@ class Traits:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Counts are arrays [row, group], with one row per state and a last one for the cases so far.
+    """Counts are arrays [row, subpopulation], with a row per compartment and a last one for cumulative cases.
 
-    A state with stages has a row for each, in order, and all of them bear its name. To an engine or a solver they
-    are states like any other; `folded` adds them up for the user. Everything is in people: the scale has been applied.
+    A compartment with stages has consecutive rows, all under its name. Engines and solvers treat them as ordinary
+    compartments, and `sum_stages` adds them up for output. Counts and rates are in people: the scale is applied.
     """
 
     patches: tuple[str, ...]
@@ -119,9 +119,9 @@ class Process:
     metapopulation: Metapopulation
     flows: tuple[Flow, ...]
     moves: tuple[Move, ...]
-    start: Floats  # [row, group]: the expected counts at t = 0
-    declared: Floats  # [row, group]: the declared populations, uninfected and with commuters settled
-    background: Floats  # [row, group]: the start, with the seeds uninfected and commuters settled
+    start: Floats  # [row, subpopulation]: the expected counts at t = 0
+    declared: Floats  # [row, subpopulation]: the declared populations, uninfected and with commuters settled
+    background: Floats  # [row, subpopulation]: the start, with the seeds uninfected and commuters settled
     timeline: Timeline
     times: Floats  # of output
     file: str | None  # for messages
@@ -137,7 +137,7 @@ class Process:
 
     @cached_property
     def first_rows(self) -> Ints:
-        """Of each of the user's states, and last the row of the cases."""
+        """The first row of each of the user's compartments, and then the row of the cases."""
         return np.array([*map(self.compartments.index, dict.fromkeys(self.compartments)), self.cases_row])
 
     @property
@@ -145,7 +145,7 @@ class Process:
         return len(self.first_rows) <= self.cases_row
 
     def sum_stages(self, values: Array) -> Array:
-        """Values [..., row], with or without the cases, summed over the stages of each state."""
+        """Values [..., row], with or without the cases, summed over the stages of each compartment."""
         if not self.has_stages:
             return values
         return cast(Array, np.add.reduceat(values, self.first_rows[self.first_rows < values.shape[-1]], axis=-1))
@@ -155,37 +155,32 @@ class Process:
         return np.stack([np.bincount(self.metapopulation.home_of, row, len(self.patches)) for row in counts], axis=1)
 
     def by_place(self, counts: Floats) -> Floats:
-        """Counts as [place, state] on a lattice. Without one there are no profiles, and it is empty."""
+        """Counts as [place, row] on a lattice. Without one there are no profiles, and it is empty."""
         if not self.has_lattice:
             return np.empty((0, len(self.compartments)))
         return np.stack([np.bincount(self.metapopulation.place_of, row) for row in counts[:-1]], axis=1)
 
     @cached_property
     def output_shapes(self) -> list[tuple[int, ...]]:
-        """Of a run's path and of its profile."""
+        """Of a run's trajectory and of its profile."""
         return [(len(self.times), *by(self.start).shape) for by in (self.by_home, self.by_place)]
 
     def describe_place(self, place: int) -> str:
         return self.metapopulation.space.describe(place, self.patches)
 
     def describe_route(self, move: Move, route: int) -> str:
-        subpopulation = move.origins[route]
-        start = self.describe_place(self.metapopulation.place_of[subpopulation])
+        place_of, sites = self.metapopulation.place_of, self.metapopulation.space.sites
+        start = self.describe_place(place_of[move.origins[route]])
         if move.trip in (Trip.HOP, Trip.JUMP):
             return f"in {start}"
-        target = move.some_arrival[route]
-        return (
-            f"from {start} to {self.patches[self.metapopulation.place_of[target] // self.metapopulation.space.sites]!r}"
-        )
+        return f"from {start} to {self.patches[place_of[move.some_arrival[route]] // sites]!r}"
 
 
 def patch_graph(process: Process) -> nx.DiGraph:
     """An edge leads from a home to each patch that its residents can leave for or spend time in."""
     metapopulation = process.metapopulation
-    patch = metapopulation.space.patch
-    pairs = [
-        np.stack([metapopulation.home_of[metapopulation.presence_subpopulation], patch[metapopulation.presence_place]])
-    ]
+    patch, home = metapopulation.space.patch, metapopulation.home_of[metapopulation.presence_subpopulation]
+    pairs = [np.stack([home, patch[metapopulation.presence_place]])]
     for move in process.moves:
         if move.trip is Trip.LEAVE:
             pairs.append(patch[metapopulation.place_of[np.stack([move.origins, move.some_arrival])]])

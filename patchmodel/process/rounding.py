@@ -1,7 +1,7 @@
-"""Whole people from the expected counts at the start, by systematic sampling.
+"""Integer initial counts from their expected values, by systematic sampling.
 
-The fractions of a patch are laid end to end, and a comb with teeth one apart falls on them at random.
-Each count is right on average, and the total of each patch, and of each state in it, is off by less than 1.
+The fractional parts in a patch are laid end to end and sampled at unit spacing from one uniform offset. Each count
+is unbiased, and the total of each patch, and of each compartment in it, is off by less than 1.
 """
 
 from collections.abc import Iterator
@@ -12,59 +12,59 @@ import numpy as np
 from patchmodel.arrays import Floats, row_starts
 from patchmodel.process.process import Process
 
-_A_HAIR = 1e-9
+_TOLERANCE = 1e-9
 
 
 class Rounding:
     def __init__(self, process: Process) -> None:
         nearest = np.round(process.start)
-        expected = np.where(np.isclose(process.start, nearest, rtol=1e-14, atol=_A_HAIR), nearest, process.start)
-        self._whole = np.floor(expected)
-        fractions = (expected - self._whole).ravel()
+        expected = np.where(np.isclose(process.start, nearest, rtol=1e-14, atol=_TOLERANCE), nearest, process.start)
+        self._floor = np.floor(expected)
+        fractions = (expected - self._floor).ravel()
         cells = np.flatnonzero(fractions)
         patches = process.metapopulation.home_of[cells % process.metapopulation.subpopulation_count]
         order = np.argsort(patches, kind="stable")
         self._cells, self._patches = cells[order], patches[order]
         self.patch_count = len(process.patches)
         # Where each fraction begins and ends on its patch's line.
-        marks = np.concatenate([[0], np.cumsum(fractions[self._cells])])
+        cumulative = np.concatenate([[0], np.cumsum(fractions[self._cells])])
         self._starts = row_starts(self._patches, self.patch_count)
-        origin = marks[self._starts[self._patches]]
-        self._begin, self._end = marks[:-1] - origin, marks[1:] - origin
+        origin = cumulative[self._starts[self._patches]]
+        self._begin, self._end = cumulative[:-1] - origin, cumulative[1:] - origin
 
     @property
     def is_random(self) -> bool:
         return bool(len(self._cells))
 
-    def counts(self, comb: Floats) -> Floats:
-        """[row, group], given for each patch the comb's shift, from 0 to 1."""
-        counts, shift = self._whole.copy(), comb[self._patches]
+    def counts(self, offsets: Floats) -> Floats:
+        """[row, subpopulation], given an offset from 0 to 1 for each patch."""
+        counts, shift = self._floor.copy(), offsets[self._patches]
         counts.flat[self._cells] += np.floor(self._end + shift) - np.floor(self._begin + shift)
         return counts
 
     def outcomes(self) -> Iterator[tuple[float, Floats]]:
-        """Every start that can be drawn, after its chance. Their number is the product of those of the patches."""
+        """Each possible start as (probability, counts). Their number is the product of those of the patches."""
         options = []
         for patch in range(self.patch_count):
             ends = self._end[self._starts[patch] : self._starts[patch + 1]]
             edges = np.unique(np.concatenate([[0, 1], -ends % 1]))
-            stretches = zip(np.diff(edges), (edges[:-1] + edges[1:]) / 2, strict=True)
-            options.append([(chance, shift) for chance, shift in stretches if chance > _A_HAIR])
+            intervals = zip(np.diff(edges), (edges[:-1] + edges[1:]) / 2, strict=True)
+            options.append([(width, shift) for width, shift in intervals if width > _TOLERANCE])
         for choice in product(*options):
-            chances, comb = np.array(choice).T
-            yield float(chances.prod()), self.counts(comb)
+            probabilities, offsets = np.array(choice).T
+            yield float(probabilities.prod()), self.counts(offsets)
 
     def mean_product(self, factors: Floats) -> float:
-        """The mean, over the starts, of the product that has a factor from 0 to 1 for each person, by their cell."""
+        """The probability generating function of the initial counts, E[∏ factors ** counts], for factors in [0, 1]."""
         logs = np.log(np.maximum(factors, 1e-300))
-        mean = float(np.exp(self._whole.ravel() @ logs))
+        mean = float(np.exp(self._floor.ravel() @ logs))
         for patch in np.unique(self._patches[logs[self._cells] < 0]):
             own = slice(self._starts[patch], self._starts[patch + 1])
             begin, end, weights = self._begin[own], self._end[own], logs[self._cells[own]]
-            # As the comb slides, a fraction gains its person as a tooth passes its end, and loses it at its start.
+            # As the offset grows, a cell gains a person when a sample point passes its end, loses one at its start.
             shifts = np.concatenate([1 - end % 1, 1 - begin % 1])
             order = np.argsort(shifts, kind="stable")
-            at_rest = (np.floor(end) - np.floor(begin)) @ weights
-            sums = np.cumsum(np.concatenate([[at_rest], np.concatenate([weights, -weights])[order]]))
+            at_zero = (np.floor(end) - np.floor(begin)) @ weights
+            sums = np.cumsum(np.concatenate([[at_zero], np.concatenate([weights, -weights])[order]]))
             mean *= float(np.diff(shifts[order], prepend=0, append=1) @ np.exp(np.minimum(sums, 0)))
         return mean

@@ -1,4 +1,4 @@
-"""States, and the flows between them."""
+"""The compartmental model: compartments and the flows between them."""
 
 import re
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from patchmodel.expressions.tree import PerTriple, Rank
 from patchmodel.files.schema import DiseaseSection, key_path
 from patchmodel.formulas.algebra import constant
 from patchmodel.process.process import AtRisk, Flow
-from patchmodel.tables.table import tidy
+from patchmodel.tables.cells import tidy
 from patchmodel.values.lowering import Lowering
 from patchmodel.values.names import Names, Quantity, check_name
 
@@ -36,7 +36,7 @@ class Disease:
     infected: tuple[int, ...]
     definitions: tuple[FlowDefinition, ...]
     major: float | None  # cases that make an outbreak major, if the user set it
-    reported: float  # the chance that fade-out statistics see a case
+    reported: float  # the reporting probability of a case, for fade-out statistics
 
     @classmethod
     def read(cls, section: DiseaseSection, flows: Mapping[str, Any], names: Names) -> "Disease":
@@ -45,15 +45,17 @@ class Disease:
         major = None if section.major is None else names.positive_number(section.major, "disease.major")
         reported = names.positive_number(section.reported, "disease.reported")
         if reported > 1:
-            raise ScenarioError(f"expected a chance of at most 1, such as 0.55, not {reported:g}", "disease.reported")
+            raise ScenarioError(
+                f"expected a probability of at most 1, such as 0.55, not {reported:g}", "disease.reported"
+            )
         return cls(tuple(names.compartments), infected, definitions, major, reported)
 
     def populations(self) -> list[list[int]]:
-        """For each kind of host that can be infected, such as people and mosquitoes, its states."""
+        """The compartments of each host species that can be infected, such as people and mosquitoes."""
         ends = [(flow.source, flow.target) for flow in self.definitions]
         graph = nx.Graph([pair for pair in ends if None not in pair])
-        kinds = [kind for kind in nx.connected_components(graph) if kind & set(self.infected)]
-        return sorted(sorted(kind) for kind in kinds if kind - set(self.infected))
+        hosts = [host for host in nx.connected_components(graph) if host & set(self.infected)]
+        return sorted(sorted(host) for host in hosts if host - set(self.infected))
 
     def arrow(self, source: int | None, target: int | None) -> str:
         return " -> ".join("" if end is None else self.compartments[end] for end in (source, target)).strip()
@@ -70,12 +72,9 @@ class Disease:
             expression = with_bounded_fractions(expression)
         with located(flow.rate.key):
             if source is not None and expression.contains(PerTriple):
-                at_risk = AtRisk.of_single_subpopulations(
-                    lowering.in_presence(source), metapopulation.presence_subpopulation
-                )
-                rate = lowering.convert(
-                    "multiply", lowering.on_presences(expression, source), metapopulation.presence_place
-                )
+                people, density = lowering.in_presence(source), lowering.on_presences(expression, source)
+                at_risk = AtRisk.of_single_subpopulations(people, metapopulation.presence_subpopulation)
+                rate = lowering.convert("multiply", density, metapopulation.presence_place)
             else:
                 at_home = AtRisk.of_single_subpopulations(constant(1), np.arange(metapopulation.space.place_count))
                 at_risk = at_home if source is None else lowering.present(source)
@@ -87,21 +86,21 @@ def read_compartments(section: DiseaseSection) -> tuple[str, ...]:
     compartments = tuple(map(tidy, section.states))
     with located("disease.states"):
         limits.enforce(
-            len(compartments), limits.STATES, "states", "make patches of groups such as ages, or use [stages]"
+            len(compartments), limits.COMPARTMENTS, "compartments", "model age groups as patches, or use [stages]"
         )
-        for compartment in compartments:
-            check_name(compartment)
-            if compartment in _COLUMNS:
-                raise ScenarioError(f"{quoted(compartment)} is a column of the output tables; choose another name")
-            if compartments.count(compartment) > 1:
-                raise ScenarioError(f"{quoted(compartment)} stands twice; name each state once")
+        for name in compartments:
+            check_name(name)
+            if name in _COLUMNS:
+                raise ScenarioError(f"{quoted(name)} is a column of the output tables; choose another name")
+            if compartments.count(name) > 1:
+                raise ScenarioError(f"{quoted(name)} appears twice; name each compartment once")
     return compartments
 
 
 def read_arrow(arrow: str, key: str, names: Names) -> tuple[int | None, int | None]:
     ends = [end.strip() for end in _ARROW.split(arrow)]
     if len(ends) != 2 or not any(ends):
-        raise ScenarioError('this is no flow; write "A -> B", "-> A" for births or "A ->" for deaths', key)
+        raise ScenarioError('this is not a flow; write "A -> B", "-> A" for births or "A ->" for deaths', key)
     source, target = (names.compartment(end, key) if end else None for end in ends)
     return source, target
 
@@ -110,6 +109,6 @@ def _read_flow(arrow: str, raw: Any, names: Names) -> FlowDefinition:
     key = key_path("flows", arrow)
     source, target = read_arrow(arrow, key, names)
     if source == target:
-        raise ScenarioError("a flow from a state to itself changes nothing; remove it", key)
+        raise ScenarioError("a flow from a compartment to itself changes nothing; remove it", key)
     rate = names.read(raw, key).require(Rank.PATCH)
     return FlowDefinition(source, target, rate if source is not None else rate.require(Rank.PATCH, PerTriple))

@@ -1,4 +1,4 @@
-"""A scenario's keys before they mean anything: read from TOML or Python, and changed by settings."""
+"""A scenario's raw keys: read from TOML or Python, changed by settings, and written as JSON."""
 
 import json
 import math
@@ -16,10 +16,10 @@ from patchmodel.files.schema import FORMAT, Document, TableOptions
 from patchmodel.tables.frames import from_python
 from patchmodel.values.graphs import as_lists
 
-_DEEPEST = 20
+_MAX_DEPTH = 20
 _LONG_KEY = re.compile(r"(?:^|[\[{,])(?:[\w\"' \t-]++\.){200}", re.MULTILINE)
 _FILE_KEYS = ("table", "graph")
-_FILE_ENDING = re.compile(r"\.[A-Za-z]\w*$")  # which a graph such as "ring" lacks
+_FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")  # which a graph such as "ring" lacks
 _QUOTED = r"""\s*(?:"[^"]*"|'[^']*')\s*(?=[.=]|$)"""  # in quotes it may hold dots and equals signs, as in "St. Ives"
 _SETTING = re.compile(rf"((?:(?>{_QUOTED}|[^.=]*)\.)*+(?>{_QUOTED}|[^.=]*))=(.*)", re.DOTALL)
 _NAME_PART = re.compile(rf"(?:^|\.)({_QUOTED}|[^.]*)")
@@ -32,7 +32,7 @@ _DISPLACED: dict[tuple[str, ...], tuple[str, ...]] = {  # a scenario lists its p
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    if _LONG_KEY.search(text):  # tomllib would take time and memory in the square of its length
+    if _LONG_KEY.search(text):  # tomllib's time and memory are quadratic in a key's length
         raise ScenarioError("a key has too many parts; nest sections less deeply")
     try:
         return tomllib.loads(text)
@@ -67,8 +67,8 @@ def check_format(document: Mapping[str, Any]) -> None:
 
 
 def plain(value: Any, key: str = "", depth: int = 0) -> Any:
-    """A copy in the types that TOML gives, so that a caller's later changes cannot reach the scenario."""
-    if depth > _DEEPEST:
+    """A deep copy in TOML's types, so that a caller's later changes cannot reach the scenario."""
+    if depth > _MAX_DEPTH:
         raise ScenarioError("lists and sections are nested too deeply")
     if isinstance(value, nx.Graph):
         return value.copy() if key == "graph" else {"graph": value.copy()}
@@ -82,12 +82,12 @@ def plain(value: Any, key: str = "", depth: int = 0) -> Any:
 
 
 def _is_flat(entries: Iterable[Any]) -> bool:
-    """A short cut past the million entries of a table's column."""
+    """Whether all entries are scalars: a fast path for long columns."""
     return set(map(type, entries)) <= {int, float, str}
 
 
 def vocabulary(value: Any) -> Iterator[str]:
-    """The keys beyond ASCII, among which are the names of patches that are given values."""
+    """The non-ASCII keys, which include names of patches and so help to identify a table's code page."""
     if isinstance(value, dict):
         for key, entry in value.items():
             yield from () if key.isascii() else [key]
@@ -125,7 +125,7 @@ def _unquoted(key: str) -> str:
 
 
 def apply_setting(document: dict[str, Any], name: str, value: Any, find: Callable[[str], str]) -> str | None:
-    """Set a parameter, or any key or section by its path. Gives back the name if it is a parameter that is new.
+    """Set a parameter, or any key or section by its path. Returns the name if it is a new parameter.
 
     The sections on the path are replaced by copies, since other documents may share them. Any file that the value
     names is looked for with `find`.
@@ -139,7 +139,7 @@ def apply_setting(document: dict[str, Any], name: str, value: Any, find: Callabl
     for displaced in _DISPLACED.get(tuple(path), ()):
         section.pop(displaced, None)
     key = path[-1]
-    if "->" in key:  # spaces do not tell flows apart, as they do patches
+    if "->" in key:  # spaces are insignificant in a flow's name, though not in a patch's
         key = next((flow for flow in section if "".join(flow.split()) == "".join(key.split())), key)
     is_new = key not in section
     with located(".".join(path)):
@@ -152,7 +152,7 @@ def _with_files_found(key: str, value: Any, find: Callable[[str], str]) -> Any:
         return {inner: _with_files_found(inner, entry, find) for inner, entry in value.items()}
     if isinstance(value, list) and not _is_flat(value):
         return [_with_files_found("", entry, find) for entry in value]
-    return find(value) if key in _FILE_KEYS and isinstance(value, str) and _FILE_ENDING.search(value) else value
+    return find(value) if key in _FILE_KEYS and isinstance(value, str) and _FILE_EXTENSION.search(value) else value
 
 
 def _parameters(document: Mapping[str, Any]) -> Mapping[str, Any]:

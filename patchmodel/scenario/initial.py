@@ -1,4 +1,4 @@
-"""The counts at t = 0."""
+"""Initial conditions, and the disease-free counts derived from them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,7 +25,7 @@ def read_initial(section: Mapping[str, Any], names: Names) -> dict[int, Quantity
         key = key_path("initial", name)
         quantity = names.read(raw, key).require(Rank.PATCH, Cases, PerTriple)
         if any(isinstance(node, People) and node.compartment is not None for node in quantity.expression.walk()):
-            raise ScenarioError("a start cannot depend on a state; use `population` or a parameter", key)
+            raise ScenarioError("an initial count cannot depend on a compartment; use `population` or a parameter", key)
         initial[names.compartment(name, key)] = quantity
     return initial
 
@@ -50,7 +50,7 @@ def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, com
         others = counts.sum(axis=0)
         if (place := first_true(others > declared[0] * (1 + _ROUNDING))) is not None:
             raise ScenarioError(
-                f"{where(place)} starts with {others[place]:.10g} people in the given states, but has only "
+                f"{where(place)} starts with {others[place]:.10g} people in the given compartments, but has only "
                 f"{declared[0, place]:.10g}; lower them, raise the population, or give {compartments[0]} too",
                 "initial",
             )
@@ -58,26 +58,26 @@ def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, com
     return counts
 
 
-def without_disease(start: Floats, patches: Patches, space: Space, disease: Disease) -> Floats:
-    """Like `at_home`, with everyone in the first uninfected state.
+def disease_free(start: Floats, patches: Patches, space: Space, disease: Disease) -> Floats:
+    """Like `at_home`, with everyone in the first uninfected compartment.
 
-    With several kinds of host, `population` cannot say how many there are of each. The start does.
+    With several host species, `population` does not give the size of each, so the initial counts do.
     """
-    counts, kinds = np.zeros_like(start), disease.populations()
-    totals = [start[kind].sum(axis=0) for kind in kinds]
-    if len(kinds) < 2:
-        kinds, totals = [list(range(len(disease.compartments)))], [_residents(patches, space)]
-    for kind, total in zip(kinds, totals, strict=True):
-        counts[min(set(kind) - set(disease.infected), default=0)] = total
+    counts, hosts = np.zeros_like(start), disease.populations()
+    totals = [start[host].sum(axis=0) for host in hosts]
+    if len(hosts) < 2:
+        hosts, totals = [list(range(len(disease.compartments)))], [_residents(patches, space)]
+    for host, total in zip(hosts, totals, strict=True):
+        counts[min(set(host) - set(disease.infected), default=0)] = total
     return counts
 
 
 def without_seeds(start: Floats, disease: Disease) -> Floats:
-    """The start, with the infected in the first uninfected state of their kind of host, if they have one."""
+    """The initial counts, with the infected in the first uninfected compartment of their species, if it has one."""
     counts = start.copy()
-    for kind in disease.populations():
-        seeded = sorted(set(kind) & set(disease.infected))
-        counts[min(set(kind) - set(seeded))] += start[seeded].sum(axis=0)
+    for host in disease.populations():
+        seeded = sorted(set(host) & set(disease.infected))
+        counts[min(set(host) - set(seeded))] += start[seeded].sum(axis=0)
     counts[list(disease.infected)] = 0
     return counts
 

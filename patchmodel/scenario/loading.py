@@ -22,7 +22,7 @@ from patchmodel.scenario.patches import define_patch_values, displaced_keys, lis
 from patchmodel.scenario.scenario import Provenance, Scenario, scale_factor
 from patchmodel.scenario.stages import read_stages
 from patchmodel.scenario.traits import read_traits
-from patchmodel.tables.table import tidy
+from patchmodel.tables.cells import tidy
 from patchmodel.values.names import Names
 
 _DEFAULT_OUTPUTS = 100
@@ -122,16 +122,16 @@ def _interpret(
 
 
 def _require_columns(added: list[str], columns: Collection[str], document: Document) -> None:
-    """A setting that is no key of the file may still replace a column of the patch table."""
+    """A setting that is not a key of the file must replace a column of the patch table."""
     for name in added:
         if name not in columns:
             known = [each for each in (*document.parameters, *columns) if each not in added]
             fix = f"did you mean {quoted(key)}?" if (key := _full_key(name, document)) else suggestion(name, known)
-            raise ScenarioError(f"cannot set {quoted(name)}, which is no parameter; {fix}")
+            raise ScenarioError(f"cannot set {quoted(name)}, which is not a parameter; {fix}")
 
 
 def _full_key(name: str, document: Document) -> str | None:
-    """For a state, or a key that was given without its section."""
+    """The full key of a compartment's initial count, or of a key given without its section."""
     sections = {"initial": document.disease.states, "mobility": list(document.mobility or ())}
     sections |= {title: list(type(part).model_fields) for title, part in document if isinstance(part, Section)}
     return next((f"{title}.{name}" for title, keys in sections.items() if name in keys), None)

@@ -30,7 +30,7 @@ class Patches:
 
 
 def list_patches(section: PatchesSection, sources: Sources) -> PatchTable:
-    """The names, with whatever else a table says of them."""
+    """The patches' names, with any columns of their table."""
     ways = [key for key in ("names", "count", "table") if getattr(section, key) is not None]
     if len(ways) != 1:
         raise ScenarioError("give exactly one of `names`, `count` and `table`", "patches")
@@ -50,10 +50,10 @@ def list_patches(section: PatchesSection, sources: Sources) -> PatchTable:
 
 
 def displaced_keys(section: PatchesSection, set_keys: Collection[str], sources: Sources) -> set[str]:
-    """The keys that described the listed patches, and give way to a table that a setting has put in their place."""
-    aside = Sources(sources.folder)  # this reading must leave no notices and no account of its own
-    aside.vocabulary = sources.vocabulary
-    columns = set(list_patches(section, aside).columns)
+    """The keys of [patches] that yield to the columns of a table given by a setting."""
+    scratch = Sources(sources.folder)  # this read must leave no notices and no record
+    scratch.vocabulary = sources.vocabulary
+    columns = set(list_patches(section, scratch).columns)
     if any(columns.issuperset(axes) for axes in _AXES):
         columns.update(*_AXES)
     own = {key for key in STANDARD_COLUMNS if getattr(section, key) is not None and key not in set_keys}
@@ -77,14 +77,14 @@ def _check_names(names: list[str]) -> None:
     limits.enforce(len(names), limits.PATCHES, "patches", "join some")
     for name, times in Counter(names).items():
         if times > 1:
-            raise ScenarioError(f"{quoted(name)} stands {times} times; give each patch its own name")
+            raise ScenarioError(f"{quoted(name)} appears {times} times; give each patch its own name")
         if not name or any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
             raise ScenarioError(f"the name {quoted(name)} is empty or holds a control character; rename it")
 
 
 def define_patch_values(section: PatchesSection, table: PatchTable, names: Names, sources: Sources) -> None:
     """Make the section's keys and the table's columns available to expressions."""
-    names.excuses |= table.unusable
+    names.unavailable |= table.unusable
     for name, values in table.columns.items():
         if name in STANDARD_COLUMNS or _is_free(name, names):
             names.define(name, f"patches.table, column {name!r}", values.tolist())
@@ -112,7 +112,7 @@ def _is_free(name: str, names: Names) -> bool:
 
 
 def _axes(section: PatchesSection, table: PatchTable) -> tuple[str, str] | None:
-    """Keys of the section go before columns, and longitudes before a projection."""
+    """The coordinate axes. Keys take precedence over columns, and among columns lon and lat over x and y."""
     keys = {axis for axes in _AXES for axis in axes if getattr(section, axis) is not None}
     for east, north in _AXES:
         if {east, north} & keys:
@@ -123,10 +123,10 @@ def _axes(section: PatchesSection, table: PatchTable) -> tuple[str, str] | None:
 
 
 def read_patches(section: PatchesSection, table: PatchTable, names: Names) -> Patches:
-    def values(name: str, least: float, most: float, wanted: str) -> Floats:
+    def values(name: str, low: float, high: float, wanted: str) -> Floats:
         quantity = names.named(name)
         numbers = names.per_patch(quantity)
-        for patch in np.flatnonzero(~(np.isfinite(numbers) & (numbers >= least) & (numbers <= most)))[:1]:
+        for patch in np.flatnonzero(~(np.isfinite(numbers) & (numbers >= low) & (numbers <= high)))[:1]:
             raise ScenarioError(f"patch {table.names[patch]!r} has {numbers[patch]:g}; give it {wanted}", quantity.key)
         return numbers
 

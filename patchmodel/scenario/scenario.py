@@ -24,8 +24,8 @@ from patchmodel.scenario import documents, initial
 from patchmodel.scenario.disease import Disease
 from patchmodel.scenario.patches import Patches
 from patchmodel.scenario.screening import screen
-from patchmodel.scenario.stages import Wait, staged
-from patchmodel.scenario.traits import idle_notices, in_effect
+from patchmodel.scenario.stages import StagedFlow, staged
+from patchmodel.scenario.traits import in_effect, no_effect_notices
 from patchmodel.values.lowering import Lowering
 from patchmodel.values.names import Quantity
 from patchmodel.values.sparsity import Sparsity, SparsityTrace
@@ -48,7 +48,7 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """Towns, travel and a disease. Get one from `fadeout.load`."""
+    """A metapopulation, its mobility and a compartmental disease model. Get one from `fadeout.load`."""
 
     name: str
     title: str
@@ -61,11 +61,11 @@ class Scenario:
     mobility: Mobility
     lattice: Lattice | None
     initial: tuple[tuple[int, Quantity], ...]
-    stages: tuple[Wait, ...]
+    stages: tuple[StagedFlow, ...]
     traits: Traits  # as given; those of the process are the ones that have an effect
     provenance: Provenance
     is_isolated: bool = False
-    least_sparsity: Sparsity = field(default_factory=Sparsity)  # only among scenarios that differ in numbers alone
+    least_sparsity: Sparsity = field(default_factory=Sparsity)  # shared by scenarios that differ only in numbers
     sparsity: Sparsity = field(init=False)
     process: Process = field(init=False)
 
@@ -95,23 +95,23 @@ class Scenario:
 
     @property
     def infected(self) -> tuple[str, ...]:
-        return tuple(self.states[compartment] for compartment in self.disease.infected)
+        return tuple(self.states[row] for row in self.disease.infected)
 
     @property
     def population(self) -> Floats:
-        """Of each patch as declared, times the scale."""
+        """Each patch's declared population, times the scale."""
         return self.geography.population * self.scale
 
     @property
     def major(self) -> float:
-        """The cases that make an outbreak major."""
-        # Rounded, so that 1,000 people give 100 and not a hair more or less.
+        """The number of cases that makes an outbreak major."""
+        # Rounded, so that 1,000 people give exactly 100.
         return self.disease.major or max(round(float(self.process.start.sum()) ** (2 / 3), 6), 1.0)
 
     @property
     def notices(self) -> tuple[str, ...]:
         effective = self.process.traits
-        return (*self.provenance.notices, *idle_notices(self.traits, effective), *self.mobility.notices(effective))
+        return (*self.provenance.notices, *no_effect_notices(self.traits, effective), *self.mobility.notices(effective))
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario's keys, with all settings and the scale applied."""
@@ -122,29 +122,26 @@ class Scenario:
         return self if scale_factor(factor) == 1 else replace(self, scale=self.scale * float(factor))
 
     def isolated(self) -> "Scenario":
-        """With no travel between patches, and no mixing."""
+        """The same scenario with no travel or mixing between patches."""
         mixes = any(rate.expression.contains(Mix) for rate in self.rates())
         if len(self.patches) == 1 or not (mixes or self.mobility.kind != Mobility.kind):
             return self
         return replace(self, mobility=Mobility(), is_isolated=True, least_sparsity=Sparsity())
 
     def _build(self, trace: SparsityTrace) -> Process:
-        coordinates, compartment_count = self.geography.coordinates, len(self.states)
-        space = (
-            self.lattice.space(coordinates) if self.lattice else Space.without_lattice(len(self.patches), coordinates)
-        )
-        metapopulation = self.mobility.metapopulation(
-            Lowering(Metapopulation.at_home(space), compartment_count, self.scale, trace=trace)
-        )
+        lattice, coordinates, compartment_count = self.lattice, self.geography.coordinates, len(self.states)
+        space = lattice.space(coordinates) if lattice else Space.without_lattice(len(self.patches), coordinates)
+        without_travel = Lowering(Metapopulation.at_home(space), compartment_count, self.scale, trace=trace)
+        metapopulation = self.mobility.metapopulation(without_travel)
         lowering = Lowering(metapopulation, compartment_count, self.scale, self.is_isolated, trace)
         flows = self.disease.flows(lowering)
-        moves = (*self.mobility.moves(lowering), *(self.lattice.moves(lowering) if self.lattice else ()))
+        moves = (*self.mobility.moves(lowering), *(lattice.moves(lowering) if lattice else ()))
         rates = [*(flow.rate for flow in flows), *(move.rate for move in moves), *(metapopulation.time_shares or ())]
         timeline = Timeline.of(rates, float(self.times[-1]))
         self.mobility.check(metapopulation, timeline, self.patches)
 
         start = initial.at_home(dict(self.initial), self.geography, space, self.states)
-        declared = initial.without_disease(start, self.geography, space, self.disease)
+        declared = initial.disease_free(start, self.geography, space, self.disease)
 
         def counts(at_home: Floats) -> Floats:
             with located("scale" if self.scale > 1 else "patches.population"):
@@ -170,7 +167,6 @@ class Scenario:
         return staged(process, self.stages)
 
     def rates(self) -> list[Quantity]:
-        """Every rate that the user gave."""
         return [
             *(flow.rate for flow in self.disease.definitions),
             *self.mobility.quantities(),

@@ -1,4 +1,4 @@
-"""Rates that are wrong from the outset, refused before anything runs and blamed on the key at fault."""
+"""Checks on the rates at load time, which name the key at fault."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -14,31 +14,31 @@ from patchmodel.process.process import Flow, Process
 from patchmodel.values.names import Quantity
 
 _MAGNITUDES = (1e-3, 1.0, 1e3, 1e9)
-_MOST_MOMENTS = 8
+_MAX_EPOCHS = 8
 
 
 def screen(process: Process, quantities: Mapping[str, Quantity], scale: float) -> None:
-    _refuse_senseless(process, quantities, scale)
+    _refuse_invalid(process, quantities, scale)
     for flow in process.flows:
         if flow.source is not None:
             _refuse_unless_vanishing(process, flow, quantities[flow.key], scale)
 
 
 def _trial_counts(process: Process, scale: float) -> Iterator[Floats]:
-    """Counts of all magnitudes, unequal so that differences between states do not cancel."""
+    """Counts of several magnitudes, unequal so that differences between compartments do not cancel."""
     uneven = np.random.default_rng(0).uniform(1, 2, process.start.shape)
     return (uneven * magnitude * scale for magnitude in _MAGNITUDES)
 
 
-def _refuse_senseless(process: Process, quantities: Mapping[str, Quantity], scale: float) -> None:
-    """A rate is senseless if it is bad at the start, or would be for any counts at all."""
+def _refuse_invalid(process: Process, quantities: Mapping[str, Quantity], scale: float) -> None:
+    """Refuse a rate that is negative or not finite at the initial counts, or at all the trial counts."""
     check, held = RateCheck(process), process.timeline.held[0]
     trials = [list(check.rates(counts, 0.0, held)) for counts in _trial_counts(process, scale)]
     inhabited = process.by_home(process.start).sum(axis=1)[process.metapopulation.home_of] > 0
     for position, (owner, at_start, _) in enumerate(check.rates(process.start, 0.0, held)):
         tried = np.array([trial[position][1] for trial in trials])
         always_bad = (~np.isfinite(tried) | (tried < 0)).all(axis=0)
-        if isinstance(owner, Flow):  # `S * I / population` never comes to pass in a patch of nobody
+        if isinstance(owner, Flow):  # `S * I / population` is harmless in an empty patch
             always_negative = (np.isfinite(tried) & (tried < 0)).all(axis=0)
             always_bad &= inhabited[process.metapopulation.presence_subpopulation[: owner.size]] | always_negative
         bad_now = ~np.isfinite(at_start) | (at_start < 0)
@@ -53,10 +53,10 @@ def _refuse_senseless(process: Process, quantities: Mapping[str, Quantity], scal
 
 
 def _culprit(quantity: Quantity, negative: bool) -> Quantity | None:
-    """The first parameter under the quantity that is plainly negative, or plainly infinite."""
-    waiting, seen = list(quantity.uses), set()
-    while waiting:
-        if (used := waiting.pop(0)) in seen:
+    """The first parameter that the quantity uses, breadth first, with a negative or an infinite literal."""
+    queue, seen = list(quantity.uses), set()
+    while queue:
+        if (used := queue.pop(0)) in seen:
             continue
         seen.add(used)
         match used.expression:
@@ -65,14 +65,14 @@ def _culprit(quantity: Quantity, negative: bool) -> Quantity | None:
                     return used
             case Call("negative", (Number(),)) if negative:
                 return used
-        waiting += used.uses
+        queue += used.uses
     return None
 
 
 def _refuse_unless_vanishing(process: Process, flow: Flow, quantity: Quantity, scale: float) -> None:
     assert flow.source is not None
     timeline = process.timeline
-    epochs = np.unique(np.linspace(0, len(timeline) - 1, _MOST_MOMENTS if flow.rate.timed else 1).astype(int))
+    epochs = np.unique(np.linspace(0, len(timeline) - 1, _MAX_EPOCHS if flow.rate.timed else 1).astype(int))
     for counts in _trial_counts(process, scale):
         counts[flow.source] = 0
         for epoch in epochs.tolist():

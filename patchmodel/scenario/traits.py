@@ -1,4 +1,4 @@
-"""How people differ from each other for life."""
+"""The [traits] section: lifelong individual heterogeneity."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ def read_traits(section: TraitsSection, names: Names) -> Traits:
 
 def _read_shape(raw: Any, key: str, names: Names) -> float:
     if not isinstance(raw, dict):
-        raise ScenarioError(f"expected a gamma law such as {{ shape = 0.2 }}, not {quoted(raw)}", key)
+        raise ScenarioError(f"expected a gamma distribution such as {{ shape = 0.2 }}, not {quoted(raw)}", key)
     shape = names.positive_number(checked(GammaValue, raw, key).shape, f"{key}.shape")
     if not _SHAPES[0] <= shape <= _SHAPES[1]:
         cause = f"expected a shape from {_SHAPES[0]:g} to {_SHAPES[1]:,.0f}, not {shape:g}"
@@ -28,7 +28,7 @@ def _read_shape(raw: Any, key: str, names: Names) -> float:
 
 
 def in_effect(traits: Traits, disease: Disease, moves: Sequence[Move]) -> Traits:
-    """Without those that have nothing to act on, which would only rule out the quick engines."""
+    """The traits that have an effect. The others would only rule out the fast engines."""
     spreads = any(
         isinstance(node, People) and node.compartment in disease.infected
         for flow in disease.definitions
@@ -39,8 +39,8 @@ def in_effect(traits: Traits, disease: Disease, moves: Sequence[Move]) -> Traits
     return Traits(traits.infectiousness if spreads else None, traits.travel if leaves else None)
 
 
-def idle_notices(given: Traits, effective: Traits) -> Iterator[str]:
+def no_effect_notices(given: Traits, effective: Traits) -> Iterator[str]:
     if given.infectiousness and not effective.infectiousness:
-        yield "traits.infectiousness has no effect: no flow that makes cases depends on an infected state"
+        yield "traits.infectiousness has no effect: no flow that makes cases depends on an infected compartment"
     if given.travel and not effective.travel:
         yield 'traits.travel has no effect: it acts on the trips of "commute" or "migrate", and nobody leaves a patch'

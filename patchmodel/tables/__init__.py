@@ -1,1 +1,1 @@
-"""Tables of patches and of pairs, as offices, spreadsheets and data frames deliver them."""
+"""Readers for tables of patches and of pairs: delimited text, workbooks, Parquet and DataFrames."""

@@ -1,4 +1,4 @@
-"""What every format is read into: rows of cells, before any of them is known to be the header."""
+"""The grid of cells that every format is read into, before its header is located."""
 
 import re
 import unicodedata
@@ -10,15 +10,14 @@ from patchmodel import limits
 
 HEADER_WITHIN = 50  # rows
 
-_PLAIN = str.maketrans(
-    "\u00a0\u2007\u2009\u200a\u202f", "     ", "\u200b\u200e\u200f\u2060\ufeff"
-)  # spaces; unseen marks
+# Special spaces become plain ones, and invisible marks are deleted.
+_PLAIN = str.maketrans("\u00a0\u2007\u2009\u200a\u202f", "     ", "\u200b\u200e\u200f\u2060\ufeff")
 _TOTAL = re.compile(r"\W*((grand|sub)\W?)?(total\w{0,2}|totaal|(ins)?gesamt|yhteensä|razem|итого|всего|合計|合计)\W*")
 _MAYBE_TOTAL = re.compile(r"(total\w{0,2}|sum\w{0,2}|all)\b.*|.*\btotal\W*")
 
 
-class Oddity(NamedTuple):
-    """A spreadsheet's cell that gives no number: a date, an error, a formula that was never worked out."""
+class SpecialCell(NamedTuple):
+    """A spreadsheet cell that is neither text nor a number: a date, an error, a formula without a saved value."""
 
     text: str
     what: str
@@ -26,9 +25,9 @@ class Oddity(NamedTuple):
     may_name: bool = False
 
 
-Cell: TypeAlias = str | int | float | Oddity  # an empty one is ""
+Cell: TypeAlias = str | int | float | SpecialCell  # an empty one is ""
 Row: TypeAlias = Sequence[Cell]
-Likeness: TypeAlias = Callable[[list[str]], int]  # of a row to the header that is looked for
+HeaderScorer: TypeAlias = Callable[[list[str]], int]  # how well a row matches the expected header
 
 
 @dataclass
@@ -53,19 +52,19 @@ class Grid:
             self.rows.append(cells[:end])
             self.lines.append(line)
 
-    def header(self, likeness: Likeness) -> tuple[tuple[int, bool], int]:
+    def header(self, scorer: HeaderScorer) -> tuple[tuple[int, bool], int]:
         """The score and position of the first row that is most like a header."""
         best, found = (-1, False), 0
         for position, row in enumerate(self.rows[: 1 if self.has_header_first else HEADER_WITHIN]):
             texts, below = [text(cell) for cell in row], self.rows[position + 1 : position + 4]
             fits = sum(map(bool, texts)) > 1 and bool(below) and max(map(len, below)) <= len(row) + 1
-            if (score := (likeness(texts), fits)) > best:
+            if (score := (scorer(texts), fits)) > best:
                 best, found = score, position
         return best, found
 
 
 class Tidied(dict[str, str]):
-    """Each distinct text is tidied once and held once, which makes long tables quick and small."""
+    """A cache of `tidy`, which also interns the texts of a long table."""
 
     def __missing__(self, raw: str) -> str:
         self[raw] = tidied = tidy(raw[2:-1] if raw.startswith('="') and raw.endswith('"') else raw)  # ="09001"
@@ -73,7 +72,7 @@ class Tidied(dict[str, str]):
 
 
 def tidy(name: object) -> str:
-    """A name in the one form in which names are compared."""
+    """The normal form in which names are compared."""
     raw = str(name)
     return (raw if raw.isascii() else unicodedata.normalize("NFC", raw.translate(_PLAIN))).strip()
 
@@ -85,7 +84,7 @@ def heading(name: object) -> str:
 
 def text(cell: Cell) -> str:
     """As a spreadsheet shows it, where every number is a float: 9001 and not 9001.0."""
-    if isinstance(cell, Oddity):
+    if isinstance(cell, SpecialCell):
         return cell.text
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
@@ -95,7 +94,7 @@ def says_total(name: str) -> bool:
 
 
 def may_say_total(name: str) -> bool:
-    """Also what a place could be called: 'Sum', 'All Saints'."""
+    """Like `says_total`, but also true of possible place names: 'Sum', 'All Saints'."""
     return says_total(name) or bool(_MAYBE_TOTAL.fullmatch(name.casefold()))
 
 

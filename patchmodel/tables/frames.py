@@ -1,6 +1,6 @@
 """In-memory tables (DataFrames, Series, arrays, dicts) and Parquet files.
 
-pandas is never imported here: whoever has a DataFrame has done that.
+pandas is not imported here: a caller with a DataFrame has already loaded it.
 """
 
 import math
@@ -14,10 +14,11 @@ import numpy as np
 
 from patchmodel import limits
 from patchmodel.errors import ScenarioError, quoted
-from patchmodel.files.sources import refuse_large
+from patchmodel.files.compression import refuse_large
 from patchmodel.tables.cells import Grid, Tidied, refuse_large_table, text
 
 _LISTS = ("names", "states", "infected", "times", "values")  # keys whose entries go by their order alone
+IN_MEMORY = "the table"
 
 
 def from_python(value: Any, key: str) -> Any:
@@ -35,9 +36,9 @@ def from_python(value: Any, key: str) -> Any:
         _refuse_dense(value.size)
         return (value.astype(float) if value.dtype == np.longdouble else value).tolist()
     if _is(value, "pandas", "DataFrame"):
-        is_bare = _only_counts(value.index) and _only_counts(value.columns)
-        return from_python(value.to_numpy(), key) if is_bare else _as_table(columns_of(value, "the DataFrame"), key)
-    if _is(value, "pandas", "Series") and key not in _LISTS and not _only_counts(value.index):
+        is_bare = _is_default(value.index) and _is_default(value.columns)
+        return from_python(value.to_numpy(), key) if is_bare else _as_table(_columns_of(value, "the DataFrame"), key)
+    if _is(value, "pandas", "Series") and key not in _LISTS and not _is_default(value.index):
         return _by_label(value)
     if _is(value, "pandas", "Series", "Index") or _is(value, "pandas.api.extensions", "ExtensionArray"):
         return value.tolist()
@@ -48,10 +49,10 @@ def from_python(value: Any, key: str) -> Any:
     return value
 
 
-def columns_of(frame: Any, label: str) -> dict[str, list[Any]]:
-    """With the index first, unless it only counts the rows."""
+def _columns_of(frame: Any, label: str) -> dict[str, list[Any]]:
+    """The frame's columns, preceded by its index unless that is the default one."""
     refuse_large_table(label, *frame.shape)
-    levels = [] if _only_counts(frame.index) else range(frame.index.nlevels)
+    levels = [] if _is_default(frame.index) else range(frame.index.nlevels)
     columns = [(frame.index.names[level], frame.index.get_level_values(level)) for level in levels]
     # set_index(drop=False) leaves a column of the same name.
     columns = [(name, values) for name, values in columns if name is None or name not in frame.columns]
@@ -68,7 +69,7 @@ def columns_of(frame: Any, label: str) -> dict[str, list[Any]]:
 def _by_label(series: Any) -> dict[str, Any]:
     if series.index.nlevels == 2:  # as groupby gives it
         columns = series.rename_axis(["from", "to"]).to_frame("value")
-        return {"table": columns_of(columns, "the Series")}
+        return {"table": _columns_of(columns, "the Series")}
     names = [_label(name) for name in series.index]
     if (twice := _repeated(names)) is not None:
         raise ScenarioError(f"the Series has the label {quoted(twice)} more than once; give each patch one entry")
@@ -99,13 +100,13 @@ def _cell(value: Any) -> Any:
 
 
 def _label(name: Any) -> str:
-    """Of several levels the last, as that of ('workers', 'Lund') in a pivot."""
+    """A label as text. Of a MultiIndex label such as ('workers', 'Lund'), the last level."""
     name = name[-1] if isinstance(name, tuple) and name else name
     return text(_cell(name))
 
 
-def _only_counts(index: Any) -> bool:
-    """pandas' default. Integers that someone put there may be the patches' names."""
+def _is_default(index: Any) -> bool:
+    """Whether it is the default RangeIndex. Other integers may be the patches' names."""
     return _is(index, "pandas", "RangeIndex") and (index.start, index.step, index.name) == (0, 1, None)
 
 
@@ -122,10 +123,7 @@ def _refuse_dense(entries: int) -> None:
     limits.enforce(entries, limits.PAIRS, "entries", "give the pairs that are not 0 as a long table")
 
 
-HELD = "the table"
-
-
-def read_held(table: object, label: str = HELD, kind: str = "DataFrame or dict") -> Grid:
+def read_in_memory(table: object, label: str = IN_MEMORY, kind: str = "DataFrame or dict") -> Grid:
     """Rows are counted from 1, below the headings."""
     lists = list(table.values()) if isinstance(table, dict) else table
     if not (isinstance(lists, list) and all(isinstance(each, list) for each in lists)):
@@ -158,9 +156,9 @@ def read_parquet(file: str, data: bytes) -> Grid:
         # Through pandas, which puts an index back, and with each repeated text held once.
         texts = [column.name for column in parquet.schema_arrow if column.type in (pa.string(), pa.large_string())]
         table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read(use_threads=False)
-        columns = columns_of(table.to_pandas(integer_object_nulls=True, use_threads=False), file)
+        columns = _columns_of(table.to_pandas(integer_object_nulls=True, use_threads=False), file)
     except (ScenarioError, MemoryError):
         raise
     except Exception as error:  # damaged metadata fails within pandas, in any way at all
         raise ScenarioError(f"{file} is not a readable Parquet file ({quoted(error, 100)}); write it again") from None
-    return read_held(columns, file, "Parquet")
+    return read_in_memory(columns, file, "Parquet")

@@ -23,7 +23,7 @@ class Labels:
         self._drops_unknown = drops_unknown
 
     def is_total(self, name: str) -> bool:
-        """A longer name, such as 'All Saints', may as well be a patch that is misspelt or missing."""
+        """Whether a label marks a total. One such as 'All Saints' may be a misspelt or missing patch, and does not."""
         return name not in self.patches and may_say_total(name) and (" " not in name or "total" in name.casefold())
 
     def in_proper_case(self, names: list[str]) -> list[str]:
@@ -31,7 +31,7 @@ class Labels:
 
     @cached_property
     def _by_folded(self) -> dict[str, str]:
-        """Without the patches that differ from another in case alone."""
+        """Patches by case-folded name, except those that differ from another only in case."""
         times = Counter(name.casefold() for name in self.patches)
         return {name.casefold(): name for name in self.patches if times[name.casefold()] == 1}
 
@@ -51,14 +51,14 @@ class Labels:
         return np.array([self.patches.get(table.header[column], DROPPED) for column in columns], np.int64)
 
     def hint(self) -> str | None:
-        """On dropped names that look like patches whose codes were retyped."""
+        """A hint if dropped names look like patch codes that were converted to numbers."""
         return retyped_code(self.dropped, self.patches)
 
     def _drop(self, names: list[str], where: str) -> None:
         if not self._drops_unknown:
             more = f", nor are {len(names) - 1:,} more" if len(names) > 1 else ""
             raise ScenarioError(
-                f'{where}: {quoted(names[0])} is no patch{more} (unknown = "drop" skips such entries); '
+                f'{where}: {quoted(names[0])} is not a patch{more} (unknown = "drop" skips such entries); '
                 + suggestion(names[0], self.patches)
             )
         self.dropped |= dict.fromkeys(names)

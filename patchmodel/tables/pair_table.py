@@ -11,7 +11,7 @@ from patchmodel.files.sources import Sources
 from patchmodel.tables.cells import heading, may_say_total, says_total, text
 from patchmodel.tables.labels import Entries, Labels
 from patchmodel.tables.reading import opened_table
-from patchmodel.tables.square import likeness_to_square, read_square
+from patchmodel.tables.square import read_square, square_header_score
 from patchmodel.tables.table import Table, total
 
 _ROLES = ("from", "to", "value")
@@ -25,11 +25,11 @@ def read_pair_table(sources: Sources, spec: TableValue, patches: Mapping[str, in
     wanted = set(map(heading, headings))
     labels = Labels(patches, spec.unknown == "drop")
 
-    def likeness(cells: list[str]) -> int:
+    def scorer(cells: list[str]) -> int:
         found = len(wanted.intersection(map(heading, cells)))
-        return found if given or found == len(wanted) else likeness_to_square(cells, labels)
+        return found if given or found == len(wanted) else square_header_score(cells, labels)
 
-    with opened_table(sources, spec, key, likeness, [*given, *patches]) as table:
+    with opened_table(sources, spec, key, scorer, [*given, *patches]) as table:
         is_long = given or wanted <= set(map(heading, table.header))
         origin, destination, values = _read_long(table, headings, labels) if is_long else read_square(table, labels)
         kept = (origin >= 0) & (destination >= 0)
@@ -39,7 +39,7 @@ def read_pair_table(sources: Sources, spec: TableValue, patches: Mapping[str, in
         if labels.dropped:
             dropped = f"dropped {(~kept).sum():,} entries, which sum to {total(values[~kept]):,.12g}"
             hint = f"; {hint}" if (hint := labels.hint() or "") else ""
-            table.notice(f"{dropped}, for names that are no patch: {listed(labels.dropped)}{hint}")
+            table.notice(f"{dropped}, for names that are not patches: {listed(labels.dropped)}{hint}")
         origin, destination, values = origin[kept], destination[kept], values[kept]
         pairs = PerPair.summed(origin, destination, values, len(patches))
         table.account |= {
@@ -82,7 +82,7 @@ def _skip_totals(table: Table, columns: dict[str, int], labels: Labels) -> None:
 
 
 def _refuse_double_counts(table: Table, used: set[int]) -> None:
-    """Offices list men, women and their total, all as rows of one pair."""
+    """Refuse subtotals: statistical offices list men, women and their total as rows of one pair."""
     for column, cells in enumerate(table.columns):
         kinds = dict.fromkeys(cells) if column not in used else {}
         for kind in kinds if 2 < len(kinds) < 200 else ():

@@ -1,4 +1,4 @@
-"""A table with one row per patch."""
+"""Tables with one row per patch."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ STANDARD_COLUMNS = ("population", "x", "y", "lon", "lat")
 class PatchTable:
     names: list[str]
     columns: dict[str, Floats]
-    unusable: dict[str, str]  # why a column is no parameter, for whoever tries to use it as one
+    unusable: dict[str, str]  # why a column cannot be a parameter, for the error if it is used as one
     label: str = ""
 
 
@@ -30,10 +30,10 @@ def read_patch_table(sources: Sources, section: PatchesSection) -> PatchTable:
     needed |= {tidy(name): str(column) for name, column in section.columns.items()}
     wanted = set(map(heading, needed.values()))
 
-    def likeness(cells: list[str]) -> int:
+    def scorer(cells: list[str]) -> int:
         return len(wanted.intersection(map(heading, cells)))
 
-    with opened_table(sources, section, "patches", likeness, needed.values()) as table:
+    with opened_table(sources, section, "patches", scorer, needed.values()) as table:
         limits.enforce(len(table.lines), limits.PATCHES, "patches", "join some")
         chosen = _chosen_columns(table, needed)
         name_column = chosen.pop("name")
@@ -90,7 +90,7 @@ def _names(table: Table, column: int) -> list[str]:
 
 
 def _skip_totals(table: Table, name_column: int, population_column: int | None) -> None:
-    """A total would double the people. It goes if both its name and its number say that it is one."""
+    """Skip a row of totals, which would double the population, if both its name and its value mark it as one."""
     names = table.texts(name_column)
     if population_column is not None:
         people = table.numbers([population_column], blank=0.0)[0]
@@ -115,7 +115,7 @@ def _skip_totals(table: Table, name_column: int, population_column: int | None) 
 def _add_other_columns(
     table: Table, name_column: int, chosen: dict[str, int], columns: dict[str, Floats]
 ) -> dict[str, str]:
-    """Those that hold numbers become parameters. Gives back why the others do not."""
+    """Add the numeric columns as parameters, and return why each of the others cannot be one."""
     taken = {name_column, *chosen.values()}
     unusable = {}
     for column, title in enumerate(table.header):

@@ -1,4 +1,4 @@
-"""From a file of any format to a `Table`: which rows are the header, the body and mere remarks."""
+"""Reading a `Table` from any format: format detection, and the separation of header, body and remarks."""
 
 import hashlib
 import json
@@ -9,12 +9,13 @@ from itertools import zip_longest
 
 from patchmodel import limits
 from patchmodel.errors import ScenarioError, listed, quoted
+from patchmodel.files.compression import ZIP
 from patchmodel.files.decoding import decode
 from patchmodel.files.schema import PatchesSection, TableValue
-from patchmodel.files.sources import ZIP, Sources
-from patchmodel.tables.cells import Grid, Likeness, Row, refuse_large_table, text
+from patchmodel.files.sources import Sources
+from patchmodel.tables.cells import Grid, HeaderScorer, Row, refuse_large_table, text
 from patchmodel.tables.delimited import read_delimited
-from patchmodel.tables.frames import HELD, read_held, read_parquet
+from patchmodel.tables.frames import IN_MEMORY, read_in_memory, read_parquet
 from patchmodel.tables.table import Table, is_number
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -22,48 +23,48 @@ _NOTE = re.compile(r"[#*©]|```|(sources?|notes?|quelle|källa|fuente|fonte|bron
 
 
 def request(spec: PatchesSection | TableValue) -> Hashable:
-    """What tells one reading of a table from another."""
+    """The cache key of a table and its options."""
     options = spec.model_dump(include={"encoding", "decimal", "sheet", "columns", "origin", "to", "value", "unknown"})
-    return spec.table if isinstance(spec.table, str) else _digest(spec.table), repr(options)
+    return spec.table if isinstance(spec.table, str) else _sha256(spec.table), repr(options)
 
 
 @contextmanager
 def opened_table(
-    sources: Sources, spec: PatchesSection | TableValue, key: str, likeness: Likeness, expected: Collection[str]
+    sources: Sources, spec: PatchesSection | TableValue, key: str, scorer: HeaderScorer, expected: Collection[str]
 ) -> Iterator[Table]:
-    """The table, whose header is the first row of the greatest `likeness`. Its notices and account are kept."""
+    """Yield the table, with the first row of highest score as header. Its notices and account go to `sources`."""
     columns = spec.columns.values() if isinstance(spec, PatchesSection) else (spec.origin, spec.to, spec.value)
     for given in (spec.sheet, *columns):
         if not (given is None or type(given) in (str, int)):
             raise ScenarioError(f"expected the name of a sheet or column in quotes, not {quoted(given)}")
     if isinstance(spec.table, str):
-        name, grid = spec.table, _read_file(sources, spec, likeness, [*expected, *sources.vocabulary])
+        name, grid = spec.table, _read_file(sources, spec, scorer, [*expected, *sources.vocabulary])
     else:
-        grid, digest = read_held(spec.table), _digest(spec.table)
-        sources.hashes[name := f"{HELD} {digest[:8]}"] = digest
+        grid, digest = read_in_memory(spec.table), _sha256(spec.table)
+        sources.hashes[name := f"{IN_MEMORY} {digest[:8]}"] = digest
     for option, fact in (("encoding", "text tables"), ("sheet", "workbooks")):
         if getattr(spec, option) is not None and option not in grid.facts:
             grid.notices.append(f"{grid.label}: `{option}` has no effect, since it is for {fact}")
-    table = _framed(grid, likeness, spec.decimal)
+    table = _to_table(grid, scorer, spec.decimal)
     yield table
     sources.accounts.append({"key": key, "table": name, **table.account, "rows": len(table.lines)})
     for notice in table.notices:
         sources.notice(notice)
 
 
-def _digest(table: object) -> str:
+def _sha256(table: object) -> str:
     return hashlib.sha256(json.dumps(table, default=str).encode()).hexdigest()
 
 
 def _read_file(
-    sources: Sources, spec: PatchesSection | TableValue, likeness: Likeness, expected: Collection[str]
+    sources: Sources, spec: PatchesSection | TableValue, scorer: HeaderScorer, expected: Collection[str]
 ) -> Grid:
-    """The content tells the format, since endings lie."""
+    """Detect the format from the content, since extensions are unreliable."""
     file, data = spec.table, sources.read_bytes(spec.table, limits.FILE_BYTES)
     if data.startswith(ZIP):
         from patchmodel.tables.workbook import read_workbook
 
-        return read_workbook(file, data, spec.sheet, likeness)
+        return read_workbook(file, data, spec.sheet, scorer)
     if data.startswith(b"PAR1") and b"\0" in data[:4096]:
         return read_parquet(file, data)
     if data.startswith(_OLD_EXCEL):
@@ -71,17 +72,17 @@ def _read_file(
     decoded = decode(file, data, expected, spec.encoding, is_table=True)
     if re.match(r"\s*<(!doctype|html|\?xml|table)", decoded.text, re.IGNORECASE):
         raise ScenarioError(f"{file} is a web page or XML; download the table itself, or save it as .xlsx or CSV")
-    grid = read_delimited(file, decoded.text, decoded.encoding, likeness)
+    grid = read_delimited(file, decoded.text, decoded.encoding, scorer)
     grid.notices += filter(None, [decoded.notice])
     return grid
 
 
-def _framed(grid: Grid, likeness: Likeness, decimal: str | None) -> Table:
+def _to_table(grid: Grid, scorer: HeaderScorer, decimal: str | None) -> Table:
     if not grid.rows:
         raise ScenarioError(f"{grid.label} is empty; it needs a header and rows")
-    margin = 0 if grid.has_header_first else _margin(grid.rows)
+    margin = 0 if grid.has_header_first else _empty_left_columns(grid.rows)
     grid.rows = [row[margin:] for row in grid.rows] if margin else grid.rows
-    top = grid.header(likeness)[1]
+    top = grid.header(scorer)[1]
     heads = grid.rows[top]
     skipped = {} if grid.has_header_first else _not_data(grid, top)
     body = [row for row in range(top + 1, len(grid.rows)) if row not in skipped]
@@ -113,8 +114,7 @@ def _framed(grid: Grid, likeness: Likeness, decimal: str | None) -> Table:
     return table
 
 
-def _margin(rows: list[Row]) -> int:
-    """The empty columns on the left."""
+def _empty_left_columns(rows: list[Row]) -> int:
     margin = 0
     while all(row[margin] == "" for row in rows):
         margin += 1
@@ -122,7 +122,7 @@ def _margin(rows: list[Row]) -> int:
 
 
 def _not_data(grid: Grid, top: int) -> dict[int, str]:
-    """Rows that cannot be data, each with why. A row that merely lacks a value is left to be reported."""
+    """Rows that cannot be data, each with the reason. A row that merely lacks a value is left to be reported."""
     rows, header = grid.rows, grid.rows[top]
     end = len(rows)
     for row in range(len(rows) - 1, top, -1):

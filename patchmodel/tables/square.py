@@ -11,13 +11,13 @@ from patchmodel.tables.cells import counts_up, text
 from patchmodel.tables.labels import Entries, Labels
 from patchmodel.tables.table import Table, is_number
 
-_NOTHING = {"", "-", "–", "—", ".", "..", "x", "X", "NA", "NaN", "nan", "n/a"}  # as people fill the diagonal
+_BLANKS = {"", "-", "–", "—", ".", "..", "x", "X", "NA", "NaN", "nan", "n/a"}  # as people fill the diagonal
 _OR_LONG = "for a table with one row per pair, name its columns in `from`, `to` and `value`"
 
 _Sides = tuple[Ints, Ints, list[int]]  # each row's patch, and the patch and position of each column of values
 
 
-def likeness_to_square(cells: list[str], labels: Labels) -> int:
+def square_header_score(cells: list[str], labels: Labels) -> int:
     """1 for a row that can be the first of a square table."""
     patches, cells = labels.patches, labels.in_proper_case(cells)
     has_labels = sum(cell in patches for cell in cells) >= min(2, len(patches))
@@ -107,13 +107,13 @@ def _labelled(table: Table, labels: Labels) -> _Sides:
 
 
 def _is_unlabelled(table: Table, patches: Mapping[str, int]) -> bool:
-    """Patches may have numbers for names. Then a corner without a number marks labels, if they can be such."""
+    """Whether there are no labels. As names may be numbers, a corner without a number can mark labels."""
     header, left = table.header, table.texts(0)
     if not (len(left) + 1 == len(patches) == len(header) and _are_values(header)):
         return False
     if is_number(header[0]):
         return True
-    has_diagonal = any(table.columns[row][row - 1] not in _NOTHING for row in range(1, len(header)))
+    has_diagonal = any(table.columns[row][row - 1] not in _BLANKS for row in range(1, len(header)))
     is_mirrored = has_diagonal and set(header[1:]) == set(left)
     return not (is_mirrored or all(name in patches for name in (*header[1:], *left)))
 
@@ -130,8 +130,8 @@ def _is_index(table: Table, patches: Mapping[str, int]) -> bool:
 
 
 def _are_values(cells: list[str]) -> bool:
-    """Most will do, so that a spoilt cell is reported as such."""
-    filled = [cell for cell in cells if cell not in _NOTHING]
+    """Whether most cells are numbers, so that a single bad cell is later reported as such."""
+    filled = [cell for cell in cells if cell not in _BLANKS]
     return 2 * sum(map(is_number, filled)) > len(filled)
 
 
@@ -145,7 +145,7 @@ def _once_each(table: Table, patches: Ints, names: list[str]) -> Ints:
 def _empty_diagonal(table: Table, origin: Ints, column_of: Mapping[int, int]) -> None:
     marks = set()
     for row, patch in enumerate(origin.tolist()):
-        if patch >= 0 and patch in column_of and (cells := table.columns[column_of[patch]])[row] in _NOTHING:
+        if patch >= 0 and patch in column_of and (cells := table.columns[column_of[patch]])[row] in _BLANKS:
             marks.add(str(cells[row]))
             table.columns[column_of[patch]] = [*cells[:row], 0, *cells[row + 1 :]]
     if marks := marks - {""}:

@@ -12,12 +12,12 @@ import numpy as np
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, quoted, suggestion
 from patchmodel.files.sources import Account
-from patchmodel.tables.cells import Cell, Oddity, Row, heading, text, tidy
+from patchmodel.tables.cells import Cell, Row, SpecialCell, heading, text, tidy
 
-MARKS = frozenset(".,")
-
+_MARKS = frozenset(".,")
 _SPACES = " '’"  # a cell's no-break and thin spaces are plain ones by now
 _GROUPING = {".": "," + _SPACES, ",": "." + _SPACES}
+_UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+")  # what pandas and readr call a column without a heading
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
@@ -26,11 +26,11 @@ def _pattern(mark: str) -> re.Pattern[str]:
     return re.compile(rf"[-+−]?(?:(?:\d+|{grouped}{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+−]?\d+)?(?:\s?%)?")
 
 
-_PATTERNS = {mark: _pattern(mark) for mark in MARKS}
-_TO_PLAIN = {mark: str.maketrans({**dict.fromkeys(_GROUPING[mark] + "%"), mark: ".", "−": "-"}) for mark in MARKS}
+_PATTERNS = {mark: _pattern(mark) for mark in _MARKS}
+_TO_PLAIN = {mark: str.maketrans({**dict.fromkeys(_GROUPING[mark] + "%"), mark: ".", "−": "-"}) for mark in _MARKS}
 
 
-def to_number(cell: Cell, mark: str) -> float | None:
+def _to_number(cell: Cell, mark: str) -> float | None:
     if isinstance(cell, str):
         cell = cell.replace("．", ".")  # among full-width digits
         if not _PATTERNS[mark].fullmatch(cell):
@@ -44,23 +44,23 @@ def to_number(cell: Cell, mark: str) -> float | None:
 
 
 def is_number(cell: Cell) -> bool:
-    return any(to_number(cell, mark) is not None for mark in MARKS)
+    return any(_to_number(cell, mark) is not None for mark in _MARKS)
 
 
-def is_doubtful(cell: Cell) -> bool:
-    """Whether it is a number under either mark, and not the same one."""
+def _is_ambiguous(cell: Cell) -> bool:
+    """Whether it parses under both decimal marks, to different numbers."""
     if not isinstance(cell, str) or cell.isdigit():
         return False
-    readings = {to_number(cell, mark) for mark in MARKS}
+    readings = {_to_number(cell, mark) for mark in _MARKS}
     return len(readings) > 1 and None not in readings
 
 
-def marks_that_fit(cells: Iterable[Cell]) -> frozenset[str]:
-    """The decimal marks under which every cell that is a number at all is one."""
-    marks = MARKS
+def _marks_that_fit(cells: Iterable[Cell]) -> frozenset[str]:
+    """The decimal marks under which all the numeric cells parse."""
+    marks = _MARKS
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            marks &= {mark for mark in MARKS if _PATTERNS[mark].fullmatch(cell)} or marks
+            marks &= {mark for mark in _MARKS if _PATTERNS[mark].fullmatch(cell)} or marks
     return marks
 
 
@@ -68,11 +68,6 @@ def total(values: Floats) -> float:
     """Their sum, kept finite so that it can be recorded."""
     with np.errstate(over="ignore", invalid="ignore"):
         return float(np.nan_to_num(values.sum()))
-
-
-__all__ = ["Table", "tidy"]
-
-_UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+")  # as pandas and readr save again a column that had no heading
 
 
 @dataclass
@@ -86,7 +81,7 @@ class Table:
     account: Account
     notices: list[str] = field(default_factory=list)
     above: Row = ()  # what stands right above the header
-    name_columns: set[int] = field(default_factory=set)  # which say nothing of the decimal mark
+    name_columns: set[int] = field(default_factory=set)  # ignored when the decimal mark is inferred
     header: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -108,7 +103,7 @@ class Table:
         return column
 
     def other_headings(self, used: Collection[int]) -> list[str]:
-        """Of the columns that hold anything."""
+        """The headings of the unused columns that are not empty."""
         others = sorted(set(range(len(self.header))).difference(used))
         return [self.header[column] for column in others if set(self.columns[column]) != {""}]
 
@@ -137,7 +132,6 @@ class Table:
         return [cell if type(cell) is str else text(cell) for cell in self.columns[column]]
 
     def header_as_row(self) -> None:
-        """For a table that turns out to have no header."""
         self.columns = [[head, *cells] for head, cells in zip(self.heads, self.columns, strict=True)]
         self.lines = [self.account["header_row"], *self.lines]
         self.header, self.account["header_row"] = [""] * len(self.header), None
@@ -145,15 +139,15 @@ class Table:
     def names(self, column: int) -> list[str]:
         self.name_columns.add(column)
         for cell in dict.fromkeys(self.columns[column]):
-            if cell == "" or (isinstance(cell, Oddity) and not cell.may_name):
+            if cell == "" or (isinstance(cell, SpecialCell) and not cell.may_name):
                 raise self._mistake(self.columns[column].index(cell), column, "fill in the patch's name")
         return self.texts(column)
 
     def numbers(self, columns: Sequence[int], blank: float | None = None) -> Floats:
-        """As [column, row]. The columns share one decimal mark."""
+        """Parse the columns as [column, row], with one decimal mark for all."""
         distinct = dict.fromkeys(chain.from_iterable(self.columns[column] for column in columns))
         mark = self._decimal_mark(columns, distinct)
-        values = {cell: blank if cell == "" else to_number(cell, mark) for cell in distinct}
+        values = {cell: blank if cell == "" else _to_number(cell, mark) for cell in distinct}
         for cell in (cell for cell, value in values.items() if value is None):
             row, column = self._first(cell, columns)
             fix = f"write plain numbers with the decimal mark '{mark}'" if cell else "fill in a number"
@@ -167,7 +161,7 @@ class Table:
 
     def _mistake(self, row: int, column: int, fix: str) -> ScenarioError:
         cell = self.columns[column][row]
-        if isinstance(cell, Oddity):
+        if isinstance(cell, SpecialCell):
             return ScenarioError(f"{self.at(row, column)} holds {cell.what}; {cell.fix}")
         if row == 0 and len(self.lines) > 1 and not any(is_number(cells[0]) for cells in self.columns):
             fix += ", or delete the row if it only gives units"
@@ -178,22 +172,22 @@ class Table:
         return min((self.columns[column].index(cell), column) for column in columns if cell in self.columns[column])
 
     def _decimal_mark(self, columns: Sequence[int], cells: Collection[Cell]) -> str:
-        """The cells' own, or else that of the separator or of the other columns."""
+        """The decimal mark, inferred from these cells, or else from the separator or the other columns."""
         if self.decimal:
             return self.decimal
-        if len(marks := marks_that_fit(cells)) == 1:
+        if len(marks := _marks_that_fit(cells)) == 1:
             return min(marks)
-        if not marks or not (doubtful := [str(cell) for cell in cells if is_doubtful(cell)]):
+        if not marks or not (ambiguous := [str(cell) for cell in cells if _is_ambiguous(cell)]):
             return "."
         elsewhere = self._marks_of_all_columns
         if self.separator != "," and len(elsewhere) == 1:
             return min(elsewhere)
         if self.separator == "," and elsewhere != {","}:
             return "."
-        cell = next((cell for cell in doubtful if "," in cell), doubtful[0])
+        cell = next((cell for cell in ambiguous if "," in cell), ambiguous[0])
         where = self.at(*self._first(cell, columns))
         if self.separator == "," or (self.separator != ";" and "," not in cell):
-            read = f"{to_number(cell, '.'):g}"
+            read = f"{_to_number(cell, '.'):g}"
             self.notices.append(f'{where}: {quoted(cell)} was read as {read}; if that is wrong, add decimal = ","')
             return "."
         raise ScenarioError(
@@ -204,7 +198,7 @@ class Table:
     @cached_property
     def _marks_of_all_columns(self) -> frozenset[str]:
         others = (cells for column, cells in enumerate(self.columns) if column not in self.name_columns)
-        return MARKS.intersection(*(marks_that_fit(set(cells)) or MARKS for cells in others))
+        return _MARKS.intersection(*(_marks_that_fit(set(cells)) or _MARKS for cells in others))
 
     @cached_property
     def _by_heading(self) -> dict[str, list[int]]:

@@ -69,13 +69,13 @@ class ValueReader:
         return Schedule(times, tuple(self.read(value, key) for value in steps.values))
 
     def _row(self, raw: Any) -> Iterable[tuple[int, Any]]:
-        """The entries of a list or of a table by name, each with its patch."""
+        """The (patch, entry) pairs of a list or a table by name."""
         if self._is_by_name(raw):
             for name in raw:
                 if tidy(name) not in self.patches:
                     hint = suggestion(name, [*self.patches, *FORMS])
                     hint = hint if hint.startswith("did") else suggestion(name, self.patches)
-                    raise ScenarioError(f"{quoted(name)} is no patch; {hint}")
+                    raise ScenarioError(f"{quoted(name)} is not a patch; {hint}")
             if len(set(map(tidy, raw))) < len(raw):
                 raise ScenarioError("two names differ only in spaces or Unicode form; give each patch one entry")
             return [(self.patches[tidy(name)], entry) for name, entry in raw.items()]
@@ -88,7 +88,7 @@ class ValueReader:
         return enumerate(raw)
 
     def _array(self, raw: Any, key: str) -> Expression:
-        """The plain numbers as one array, plus each distinct expression on the entries where it stands."""
+        """A list or table by name, as an array of its numbers plus each distinct expression times its mask."""
         if (square := self._square_of_numbers(raw)) is not None:
             pairs = np.flatnonzero(square)
             return self._leaf(pairs, square.flat[pairs], Rank.PAIR)
@@ -123,7 +123,7 @@ class ValueReader:
         return total([self._leaf(np.array(given, np.int64), [numbers[position] for position in given], rank), *masked])
 
     def _square_of_numbers(self, raw: Any) -> Floats | None:
-        """A short cut for an array from Python, which may have millions of entries."""
+        """A fast path for a matrix from Python, which may have millions of entries."""
         count = len(self.patches)
         if not isinstance(raw, list) or len(raw) != count:
             return None

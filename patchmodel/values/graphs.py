@@ -22,10 +22,135 @@ from patchmodel.tables.cells import tidy
 _WORD = re.compile(r'"([^"]*)"|(#.*)|([^\s,;"#]+|")')  # in quotes, a comment, or bare
 # networkx lets all of these escape from a damaged file.
 _DAMAGE = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
+_LABELS = ("name", "label")  # where igraph and Gephi put the names of their nodes n0, n1, …
+_MAX_RANDOM_PAIRS = 5_000_000  # networkx needs some 200 bytes for each
 
 
-def read_graph_file(file: str, text: str, directed: bool) -> tuple[nx.Graph, str]:
-    """The graph, and the kind of file."""
+def read_graph(sources: Sources, spec: GraphValue, patches: Mapping[str, int]) -> PerPair:
+    source = _from_lists(spec.graph) if isinstance(spec.graph, dict) else spec.graph
+    if isinstance(source, nx.Graph):
+        _refuse_unused_options(spec, "")
+        return _weights(source, _match_nodes(source, patches, sources), len(patches))
+    if not isinstance(source, str):
+        raise ScenarioError(f"`graph` takes a graph's name or a file, not {quoted(source)}")
+    if source == "complete":
+        _refuse_unused_options(spec, source)
+        return _complete(len(patches))
+    if source in _FAMILIES:
+        _refuse_unused_options(spec, source)
+        graph = _FAMILIES[source](len(patches), spec)
+        return _weights(graph, {node: node for node in graph}, len(patches))
+    if not (PurePath(source).suffix or os.path.isfile(sources.folder / source)):  # noqa: PTH113 (it never raises)
+        raise ScenarioError(f"the graph {quoted(source)} is unknown; {suggestion(source, ['complete', *_FAMILIES])}")
+    text = sources.read_text(source, limits.GRAPH_BYTES, patches)
+    graph, kind = _read_file(source, text, bool(spec.directed))
+    _refuse_unused_options(spec, kind)
+    if not graph.number_of_edges():
+        raise ScenarioError(f"{source} has no edges; export the graph again")
+    return _weights(graph, _match_nodes(graph, patches, sources), len(patches))
+
+
+def as_lists(graph: nx.Graph) -> dict[str, Any]:
+    """The form in which a graph from Python is recorded, and can be read again."""
+    names = {node: str(place if isinstance(node, tuple) else node) for place, node in enumerate(graph)}
+    labels = {
+        key: {names[node]: tidy(label) for node, label in nx.get_node_attributes(graph, key).items()} for key in _LABELS
+    }
+    edges = [[names[a], names[b], float(weight)] for a, b, weight in graph.edges(data="weight", default=1)]
+    lists = {"directed": graph.is_directed(), "nodes": list(names.values()), "edges": edges}
+    return lists | {key: values for key, values in labels.items() if values}
+
+
+def _from_lists(lists: dict[str, Any]) -> nx.Graph:
+    graph = nx.MultiDiGraph() if lists.get("directed") else nx.MultiGraph()
+    try:
+        graph.add_nodes_from(lists.get("nodes", ()))
+        graph.add_weighted_edges_from(lists["edges"])
+        for key in _LABELS:
+            nx.set_node_attributes(graph, lists.get(key, {}), key)
+    except (KeyError, TypeError, ValueError):
+        raise ScenarioError(f"`graph` takes a graph's name or a file, not {quoted(lists)}") from None
+    return graph
+
+
+def _refuse_unused_options(spec: GraphValue, kind: str) -> None:
+    for option, owner in (("p", "random"), ("seed", "random"), ("columns", "grid"), ("directed", "edge list")):
+        if getattr(spec, option) is not None and kind != owner:
+            raise ScenarioError(f"`{option}` applies only to a graph of the kind '{owner}'; remove it")
+
+
+def _match_nodes(graph: nx.Graph, patches: Mapping[str, int], sources: Sources) -> dict[object, int]:
+    unknown = [node for node in graph if tidy(node) not in patches]
+    if not unknown:
+        return {node: patches[tidy(node)] for node in graph}
+    for attribute in _LABELS:
+        labels = {node: tidy(label) for node, label in graph.nodes(data=attribute) if label is not None}
+        if len(set(labels.values()).intersection(patches)) == len(graph):
+            sources.notice(f"a graph's nodes were matched to the patches by their attribute {attribute!r}")
+            return {node: patches[label] for node, label in labels.items()}
+    if {str(node) for node in graph} == set(map(str, range(len(patches)))):
+        sources.notice("a graph's nodes 0, 1, … were matched to the patches in their order")
+        return {node: int(node) for node in graph}
+    if len(graph) == len(patches) and all(isinstance(node, tuple) for node in graph):
+        sources.notice("a graph's nodes were matched to the patches in their order")
+        return {node: patch for patch, node in enumerate(graph)}
+    name = tidy(unknown[0])
+    raise ScenarioError(f"the graph's node {quoted(name)} is not a patch; {suggestion(name, patches)}")
+
+
+def _weights(graph: nx.Graph, patch_of: Mapping[object, int], patch_count: int) -> PerPair:
+    edges = list(graph.edges(data="weight", default=1))
+    for origin, destination, weight in edges:
+        try:
+            usable = math.isfinite(float(weight))
+        except (TypeError, ValueError, OverflowError):
+            usable = False
+        if not usable:
+            raise ScenarioError(
+                f"the edge from {quoted(origin)} to {quoted(destination)} has the weight {quoted(weight)}; "
+                "give it a finite number"
+            )
+    if not graph.is_directed():
+        edges += [(destination, origin, weight) for origin, destination, weight in edges if origin != destination]
+    origins, destinations = (np.array([patch_of[edge[end]] for edge in edges], dtype=np.int64) for end in (0, 1))
+    return PerPair.summed(origins, destinations, np.array([float(edge[2]) for edge in edges]), patch_count)
+
+
+def _grid(count: int, spec: GraphValue) -> nx.Graph:
+    rows = next(rows for rows in range(math.isqrt(count), 0, -1) if count % rows == 0)
+    if spec.columns is None and rows == 1 and count > 3:
+        raise ScenarioError(f"{count} patches fill no rectangle; say how wide the grid is with `columns`")
+    columns = min(spec.columns or count // rows, count)
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(math.ceil(count / columns), columns))
+    return grid.subgraph(range(count))
+
+
+def _random(count: int, spec: GraphValue) -> nx.Graph:
+    if spec.p is None:
+        raise ScenarioError('a random graph needs an edge probability: { graph = "random", p = 0.1, seed = 1 }')
+    limits.enforce(spec.p * count**2, _MAX_RANDOM_PAIRS, "pairs of patches", "use a smaller p, or a table")
+    sample = nx.gnp_random_graph if count <= 5000 else nx.fast_gnp_random_graph
+    return sample(count, spec.p, seed=spec.seed or 0)
+
+
+def _complete(count: int) -> PerPair:
+    """Without networkx, which would need gigabytes for a few thousand patches."""
+    limits.enforce(count**2, limits.PAIRS, "pairs of patches", "use a sparser graph or a table")
+    pairs = np.flatnonzero(~np.eye(count, dtype=bool))
+    return PerPair(pairs, np.ones(len(pairs)))
+
+
+_FAMILIES: dict[str, Callable[[int, GraphValue], nx.Graph]] = {
+    "ring": lambda count, _: nx.cycle_graph(count) if count > 1 else nx.empty_graph(1),
+    "line": lambda count, _: nx.path_graph(count),
+    "chain": lambda count, _: nx.path_graph(count, nx.DiGraph),
+    "star": lambda count, _: nx.star_graph(count - 1),
+    "grid": _grid,
+    "random": _random,
+}
+
+
+def _read_file(file: str, text: str, directed: bool) -> tuple[nx.Graph, str]:  # and the kind of file
     suffix = PurePath(file.lower().removesuffix(".gz")).suffix
     if suffix not in (".graphml", ".xml", ".gml"):
         return _edge_list(file, text, directed), "edge list"
@@ -66,136 +191,3 @@ def _edge_list(file: str, text: str, directed: bool) -> nx.Graph:
 
 def _values(words: list[str]) -> list[str]:
     return words[1:] if words[0] == "{'weight':" else words  # as networkx writes it
-
-
-_LABELS = ("name", "label")  # where igraph and Gephi put the names of their nodes n0, n1, …
-_MOST_DRAWN = 5_000_000  # pairs of a random graph; networkx needs some 200 bytes for each
-
-
-def _grid(count: int, spec: GraphValue) -> nx.Graph:
-    rows = next(rows for rows in range(math.isqrt(count), 0, -1) if count % rows == 0)
-    if spec.columns is None and rows == 1 and count > 3:
-        raise ScenarioError(f"{count} patches fill no rectangle; say how wide the grid is with `columns`")
-    columns = min(spec.columns or count // rows, count)
-    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(math.ceil(count / columns), columns))
-    return grid.subgraph(range(count))
-
-
-def _random(count: int, spec: GraphValue) -> nx.Graph:
-    if spec.p is None:
-        raise ScenarioError('a random graph needs the chance of each edge: { graph = "random", p = 0.1, seed = 1 }')
-    limits.enforce(spec.p * count**2, _MOST_DRAWN, "pairs of patches", "use a smaller p, or a table")
-    sample = nx.gnp_random_graph if count <= 5000 else nx.fast_gnp_random_graph
-    return sample(count, spec.p, seed=spec.seed or 0)
-
-
-def _complete(count: int) -> PerPair:
-    """Without networkx, which would need gigabytes for a few thousand patches."""
-    limits.enforce(count**2, limits.PAIRS, "pairs of patches", "use a sparser graph or a table")
-    pairs = np.flatnonzero(~np.eye(count, dtype=bool))
-    return PerPair(pairs, np.ones(len(pairs)))
-
-
-_FAMILIES: dict[str, Callable[[int, GraphValue], nx.Graph]] = {
-    "ring": lambda count, _: nx.cycle_graph(count) if count > 1 else nx.empty_graph(1),
-    "line": lambda count, _: nx.path_graph(count),
-    "chain": lambda count, _: nx.path_graph(count, nx.DiGraph),
-    "star": lambda count, _: nx.star_graph(count - 1),
-    "grid": _grid,
-    "random": _random,
-}
-
-
-def read_graph(sources: Sources, spec: GraphValue, patches: Mapping[str, int]) -> PerPair:
-    source = _from_lists(spec.graph) if isinstance(spec.graph, dict) else spec.graph
-    if isinstance(source, nx.Graph):
-        _refuse_idle_options(spec, "")
-        return _weights(source, _match_nodes(source, patches, sources), len(patches))
-    if not isinstance(source, str):
-        raise ScenarioError(f"`graph` takes a graph's name or a file, not {quoted(source)}")
-    if source == "complete":
-        _refuse_idle_options(spec, source)
-        return _complete(len(patches))
-    if source in _FAMILIES:
-        _refuse_idle_options(spec, source)
-        graph = _FAMILIES[source](len(patches), spec)
-        return _weights(graph, {node: node for node in graph}, len(patches))
-    if not (PurePath(source).suffix or os.path.isfile(sources.folder / source)):  # noqa: PTH113 (it never raises)
-        raise ScenarioError(f"the graph {quoted(source)} is unknown; {suggestion(source, ['complete', *_FAMILIES])}")
-    text = sources.read_text(source, limits.GRAPH_BYTES, patches)
-    graph, kind = read_graph_file(source, text, bool(spec.directed))
-    _refuse_idle_options(spec, kind)
-    if not graph.number_of_edges():
-        raise ScenarioError(f"{source} has no edges; export the graph again")
-    return _weights(graph, _match_nodes(graph, patches, sources), len(patches))
-
-
-def as_lists(graph: nx.Graph) -> dict[str, Any]:
-    """The form in which a graph from Python is recorded, and can be read again."""
-    names = {node: str(place if isinstance(node, tuple) else node) for place, node in enumerate(graph)}
-    labels = {
-        key: {names[node]: tidy(label) for node, label in nx.get_node_attributes(graph, key).items()} for key in _LABELS
-    }
-    edges = [[names[a], names[b], float(weight)] for a, b, weight in graph.edges(data="weight", default=1)]
-    lists = {"directed": graph.is_directed(), "nodes": list(names.values()), "edges": edges}
-    return lists | {key: values for key, values in labels.items() if values}
-
-
-def _from_lists(lists: dict[str, Any]) -> nx.Graph:
-    graph = nx.MultiDiGraph() if lists.get("directed") else nx.MultiGraph()
-    try:
-        graph.add_nodes_from(lists.get("nodes", ()))
-        graph.add_weighted_edges_from(lists["edges"])
-        for key in _LABELS:
-            nx.set_node_attributes(graph, lists.get(key, {}), key)
-    except (KeyError, TypeError, ValueError):
-        raise ScenarioError(f"`graph` takes a graph's name or a file, not {quoted(lists)}") from None
-    return graph
-
-
-def _refuse_idle_options(spec: GraphValue, kind: str) -> None:
-    for option, owner in (
-        ("p", "random"),
-        ("seed", "random"),
-        ("columns", "grid"),
-        ("directed", "edge list"),
-    ):
-        if getattr(spec, option) is not None and kind != owner:
-            raise ScenarioError(f"`{option}` applies only to a graph of the kind '{owner}'; remove it")
-
-
-def _match_nodes(graph: nx.Graph, patches: Mapping[str, int], sources: Sources) -> dict[object, int]:
-    strangers = [node for node in graph if tidy(node) not in patches]
-    if not strangers:
-        return {node: patches[tidy(node)] for node in graph}
-    for attribute in _LABELS:
-        labels = {node: tidy(label) for node, label in graph.nodes(data=attribute) if label is not None}
-        if len(set(labels.values()).intersection(patches)) == len(graph):
-            sources.notice(f"a graph's nodes were matched to the patches by their attribute {attribute!r}")
-            return {node: patches[label] for node, label in labels.items()}
-    if {str(node) for node in graph} == set(map(str, range(len(patches)))):
-        sources.notice("a graph's nodes 0, 1, … were matched to the patches in their order")
-        return {node: int(node) for node in graph}
-    if len(graph) == len(patches) and all(isinstance(node, tuple) for node in graph):
-        sources.notice("a graph's nodes were matched to the patches in their order")
-        return {node: patch for patch, node in enumerate(graph)}
-    name = tidy(strangers[0])
-    raise ScenarioError(f"the graph's node {quoted(name)} is no patch; {suggestion(name, patches)}")
-
-
-def _weights(graph: nx.Graph, patch_of: Mapping[object, int], patch_count: int) -> PerPair:
-    edges = list(graph.edges(data="weight", default=1))
-    for origin, destination, weight in edges:
-        try:
-            usable = math.isfinite(float(weight))
-        except (TypeError, ValueError, OverflowError):
-            usable = False
-        if not usable:
-            raise ScenarioError(
-                f"the edge from {quoted(origin)} to {quoted(destination)} has the weight {quoted(weight)}; "
-                "give it a finite number"
-            )
-    if not graph.is_directed():
-        edges += [(destination, origin, weight) for origin, destination, weight in edges if origin != destination]
-    origins, destinations = (np.array([patch_of[edge[end]] for edge in edges], dtype=np.int64) for end in (0, 1))
-    return PerPair.summed(origins, destinations, np.array([float(edge[2]) for edge in edges]), patch_count)

@@ -1,4 +1,4 @@
-"""From the user's expressions, in patches and the file's units, to formulas on places, pairs and parties."""
+"""Lowering of expressions, by patch and in the file's units, to formulas on places, pairs and presences."""
 
 from collections.abc import Callable
 from functools import cache, reduce
@@ -19,7 +19,7 @@ Lower = Callable[[Expression], Formula]
 
 
 class Lowering:
-    """Equal requests give the identical node, so that what rates share is worked out once."""
+    """Results are memoised, so that subexpressions shared by rates are one node and are evaluated once."""
 
     def __init__(
         self,
@@ -43,10 +43,10 @@ class Lowering:
         self.in_presence = cache(self._in_presence)
         self.present = cache(self._present)
         self.on_places = cache(self._on_places)
-        self._in_patch = cache(self._head_count)
+        self._in_patch = cache(self._patch_total)
 
     def convert(self, operation: str, formula: Formula, places: Ints | slice = slice(None)) -> Formula:
-        """Divide people, or multiply densities, by the people behind a density of 1 in each of the places."""
+        """Convert people to densities ("divide") or back ("multiply"), by each place's scale · volume."""
         if not self._trace.is_scaled and self.space.position is None:  # dividing by 1 costs a fifth of an event
             return formula
         return apply(operation, formula, constant(self.scale * self.space.volume[places]))
@@ -57,7 +57,7 @@ class Lowering:
         )
 
     def _in_presence(self, compartment: int | None) -> Formula:
-        """People of a state (or of any) in each party, weighted by their time there."""
+        """The people of a compartment (or of all) in each presence, weighted by their time share."""
         time_shares = self.metapopulation.time_shares
         if compartment is None and time_shares and len(set(time_shares)) > 1:
             return _sum([self.in_presence(each) for each in range(self.compartment_count)])
@@ -68,7 +68,7 @@ class Lowering:
         total = sum_rows(take(self.in_presence(compartment), self._by_place), self._place_starts)
         return AtRisk(total, self._place_starts, self.metapopulation.presence_subpopulation[self._by_place])
 
-    def _head_count(self, compartment: int | None) -> Formula:
+    def _patch_total(self, compartment: int | None) -> Formula:
         starts = row_starts(self.space.patch, self.space.patch_count)
         return self._per_patch(sum_rows(self.present(compartment).total, starts))
 
@@ -93,10 +93,10 @@ class Lowering:
                 return self._per_patch(sum_rows(by_home, row_starts(home, self.space.patch_count)))
             case tree.Mix():
                 return self._mix(expression, self.on_places)
-        return _combine(expression, self.on_places)
+        return _elementwise(expression, self.on_places)
 
     def on_patches(self) -> Lower:
-        """Like `on_places`, but states are the whole patch's head counts: what travel responds to."""
+        """Like `on_places`, but compartments are totals over the patch, as in rates of travel."""
 
         @cache
         def lower(expression: Expression) -> Formula:
@@ -107,7 +107,7 @@ class Lowering:
                     return self._in_patch(compartment)
                 case tree.Mix():
                     return self._mix(expression, lower)
-            return _combine(expression, lower)
+            return _elementwise(expression, lower)
 
         return lower
 
@@ -160,16 +160,16 @@ class Lowering:
                 case tree.Destination(operand):
                     return take(at_place(operand), destination)
                 case tree.Call("divide", (_, divisor)) if (given := self._supports.of(divisor)) is not None:
-                    return apply("multiply", constant(np.isin(pairs, given)), _combine(node, lower))
-            return _combine(node, lower)
+                    return apply("multiply", constant(np.isin(pairs, given)), _elementwise(node, lower))
+            return _elementwise(node, lower)
 
         return lower(expression)
 
     def on_presences(self, expression: Expression, source: int) -> Formula:
-        """A flow with a three-index `@`, for each party apart. Only its source state is the party's own."""
+        """A flow with a three-index `@`, for each presence. Only the source compartment is the presence's own."""
         metapopulation = self.metapopulation
         presence, entry = entries_of(self._place_starts, metapopulation.presence_place)
-        limits.enforce(len(presence), limits.PAIRS, "pairs of parties", "use a value per pair instead")
+        limits.enforce(len(presence), limits.PAIRS, "pairs of subpopulations", "use a value per pair instead")
         other = self._by_place[entry]
         home = metapopulation.home_of[metapopulation.presence_subpopulation]
         index = (home[presence], home[other], metapopulation.presence_place[presence] // self.space.sites)
@@ -183,14 +183,14 @@ class Lowering:
                     term = apply("multiply", on_triples(weights), take(lower(operand, True), other))
                     return sum_rows(term, row_starts(presence, metapopulation.presence_count))
                 case tree.Call() | tree.Schedule():
-                    return _combine(node, lambda child: lower(child, in_operand))
+                    return _elementwise(node, lambda child: lower(child, in_operand))
             return take(self.on_places(node), metapopulation.presence_place)
 
         @cache
         def on_triples(node: Expression) -> Formula:
             if isinstance(node, tree.PerTriple):
                 return constant(node.values[index])
-            return _combine(node, on_triples) if node.rank == Rank.TRIPLE else take(lower(node), presence)
+            return _elementwise(node, on_triples) if node.rank == Rank.TRIPLE else take(lower(node), presence)
 
         return lower(expression)
 
@@ -201,8 +201,7 @@ def _sum(terms: list[Formula]) -> Formula:
     return reduce(lambda a, b: apply("add", a, b), terms)
 
 
-def _combine(expression: Expression, lower: Lower) -> Formula:
-    """An inner node that treats each item on its own."""
+def _elementwise(expression: Expression, lower: Lower) -> Formula:
     children = [lower(child) for child in expression.children]
     if isinstance(expression, tree.Call):
         return apply(expression.operation, *children)

@@ -27,12 +27,12 @@ from patchmodel.files.schema import key_path
 from patchmodel.files.sources import Sources
 from patchmodel.formulas.nodes import Constant
 from patchmodel.process.metapopulation import Metapopulation, Space
-from patchmodel.tables.table import tidy
+from patchmodel.tables.cells import tidy
 from patchmodel.values.forms import FORMS, ValueReader
 from patchmodel.values.lowering import Lowering
 
 _DEPENDENCIES: dict[type[Expression], str] = {
-    People: "a state or N",
+    People: "a compartment or N",
     Cases: "cases",
     Time: "t",
     Schedule: "steps in time",
@@ -42,33 +42,7 @@ _DEPENDENCIES: dict[type[Expression], str] = {
 }
 COUNTS = (People, Cases, PerTriple)
 CHANGING = (*COUNTS, Time, Schedule)
-
-
-@dataclass(frozen=True, eq=False)
-class Quantity:
-    """An expression, with what is needed to speak of it in a message."""
-
-    key: str
-    expression: Expression
-    uses: tuple["Quantity", ...] = ()  # the parameters that it names
-    text: str | None = None  # as the user wrote it, if it is a number or an expression
-
-    def require(self, most: Rank, *banned: type[Expression]) -> "Quantity":
-        """Refuse it if it has too many indices, or depends on what it must not."""
-        if self.expression.rank > most:
-            wanted = ("a single number", "one value per patch", "one value per pair")[most]
-            fix = ""
-            if self.expression.rank >= Rank.PAIR and most == Rank.PATCH:
-                fix = "; sum over the other patches with '@', as in beta @ I"
-            found = ("", "one per patch", "one per pair", "one with three indices")[self.expression.rank]
-            raise ScenarioError(f"expected {wanted}, but this has {found}{fix}", self.key)
-        for kind in banned:
-            if self.expression.contains(kind):
-                raise ScenarioError(f"this cannot depend on {_DEPENDENCIES[kind]}; take that out", self.key)
-        return self
-
-
-_LONGEST_CHAIN = 50
+_MAX_CHAIN = 50
 _BUILT_IN = {
     "t": "the time",
     "pi": "3.14159…",
@@ -80,8 +54,32 @@ _BUILT_IN = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """An expression, with its key and source text for messages."""
+
+    key: str
+    expression: Expression
+    uses: tuple["Quantity", ...] = ()  # the parameters that it names
+    text: str | None = None  # as the user wrote it, if it is a number or an expression
+
+    def require(self, max_rank: Rank, *banned: type[Expression]) -> "Quantity":
+        """Refuse it if it has too many indices, or depends on what it must not."""
+        if self.expression.rank > max_rank:
+            wanted = ("a single number", "one value per patch", "one value per pair")[max_rank]
+            fix = ""
+            if self.expression.rank >= Rank.PAIR and max_rank == Rank.PATCH:
+                fix = "; sum over the other patches with '@', as in beta @ I"
+            found = ("", "one per patch", "one per pair", "one with three indices")[self.expression.rank]
+            raise ScenarioError(f"expected {wanted}, but this has {found}{fix}", self.key)
+        for kind in banned:
+            if self.expression.contains(kind):
+                raise ScenarioError(f"this cannot depend on {_DEPENDENCIES[kind]}; take that out", self.key)
+        return self
+
+
 class Names:
-    """Parameters are read when first named, which frees their order and shows up cycles."""
+    """The names in scope. Parameters are resolved lazily, which allows any order and detects cycles."""
 
     def __init__(self, patches: Sequence[str], compartments: Sequence[str], sources: Sources) -> None:
         self.patches = patches
@@ -94,20 +92,19 @@ class Names:
             "index": PerPatch(np.arange(1.0, len(patches) + 1)),
             "N": People(None),
             "cases": Cases(),
-            **{compartment: People(position) for position, compartment in enumerate(compartments)},
+            **{name: People(row) for row, name in enumerate(compartments)},
         }
         self._definitions: dict[str, tuple[str, Any]] = {}
         self._quantities: dict[str, Quantity] = {}
         self._resolving: list[str] = []
         self._uses: list[list[Quantity]] = []
         self.columns: dict[str, str] = {}  # a table's columns by their folded names: headers come in any case
-        self.excuses = {
+        self.unavailable = {
             "distance": "'distance' needs coordinates; give x and y, or lon and lat, under [patches]",
             "x": "'x' needs a [lattice], or coordinates under [patches]",
         }
-        self._fixed = Lowering(
-            Metapopulation.at_home(Space.without_lattice(len(patches))), len(compartments), scale=1.0
-        )
+        at_home = Metapopulation.at_home(Space.without_lattice(len(patches)))
+        self._fixed = Lowering(at_home, len(compartments), scale=1.0)
 
     def __contains__(self, name: str) -> bool:
         return name in self._meanings or name in self._definitions
@@ -124,7 +121,7 @@ class Names:
             with located(key):
                 check_name(tidy(name))
                 if tidy(name) in self._meanings:
-                    taken_by = "a state" if tidy(name) in self.compartments else "a built-in value"
+                    taken_by = "a compartment" if tidy(name) in self.compartments else "a built-in value"
                     raise ScenarioError(f"{quoted(name)} is already {taken_by}; choose another name")
             self.define(tidy(name), key, raw)
 
@@ -134,8 +131,8 @@ class Names:
             if name in self._resolving:
                 cycle = " → ".join([*self._resolving[self._resolving.index(name) :], name])
                 raise ScenarioError(f"it depends on itself ({cycle}); give one of these a number", key)
-            if len(self._resolving) > _LONGEST_CHAIN:
-                raise ScenarioError(f"more than {_LONGEST_CHAIN} parameters build on each other; join some", key)
+            if len(self._resolving) > _MAX_CHAIN:
+                raise ScenarioError(f"more than {_MAX_CHAIN} parameters build on each other; join some", key)
             self._resolving.append(name)
             self._quantities[name] = self.read(raw, key)
             self._resolving.pop()
@@ -148,20 +145,20 @@ class Names:
         return Quantity(key, expression, tuple(self._uses.pop()), None if isinstance(raw, list | dict) else str(raw))
 
     def by_compartment(self, raw: Any, key: str) -> dict[int, Quantity]:
-        """A value for all states, or a table of values for some."""
+        """A value for all compartments, or a table of values for some."""
         if not isinstance(raw, dict) or not any(tidy(name) in self.compartments for name in raw):
             if isinstance(raw, dict) and not raw.keys() & FORMS:
                 for name in raw:
                     if tidy(name) not in self.patches:
                         hint = suggestion(name, [*self.compartments, *self.patches, "graph", "table"])
-                        raise ScenarioError(f"{quoted(name)} is neither a state nor a patch; {hint}", key)
+                        raise ScenarioError(f"{quoted(name)} is neither a compartment nor a patch; {hint}", key)
             return dict.fromkeys(range(len(self.compartments)), self.read(raw, key))
         given = {self.compartment(name, key): self.read(value, key_path(key, name)) for name, value in raw.items()}
         return dict(sorted(given.items()))  # in the order of a value for all, so that runs of the two stay paired
 
     def compartment(self, name: str, key: str) -> int:
         if tidy(name) not in self.compartments:
-            raise ScenarioError(f"{quoted(name)} is no state; {suggestion(name, self.compartments)}", key)
+            raise ScenarioError(f"{quoted(name)} is not a compartment; {suggestion(name, self.compartments)}", key)
         return self.compartments.index(tidy(name))
 
     def per_patch(self, quantity: Quantity) -> Floats:
@@ -202,7 +199,7 @@ class Names:
         hint = suggestion(name, known)
         if not hint.startswith("did"):
             hint = f"add it under [parameters], or {hint}"
-        raise ScenarioError(self.excuses.get(name, f"{quoted(name)} is unknown; {hint}"))
+        raise ScenarioError(self.unavailable.get(name, f"{quoted(name)} is unknown; {hint}"))
 
 
 def check_name(name: str) -> None:

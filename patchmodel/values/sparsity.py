@@ -1,4 +1,4 @@
-"""The pairs of patches on which a value can be nonzero."""
+"""Sparsity: the pairs of patches on which a value can be nonzero, and those that a process keeps."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from patchmodel.formulas.operations import OPERATIONS
 
 
 class Supports:
-    """A support holds origin · patches + destination in rising order, or is None for all pairs."""
+    """A support holds origin · patches + destination in ascending order, or is None for all pairs."""
 
     def __init__(self) -> None:
         self._known: dict[Expression, Ints | None] = {}
@@ -54,13 +54,13 @@ def _keeps_zero(operation: str, arguments: Sequence[Expression]) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Sparsity:
-    """Rates are kept as simple as their values allow: at scale 1 nothing is divided, and a pair of 0 is left out.
+    """The structure that a scenario's numbers give its rates: no division at scale 1, and no pairs that are 0.
 
-    Scenarios that are built to the union of their outlines keep the same form, and share their compiled code.
+    Scenarios built with the union of their sparsities have the same structure, and share their compiled code.
     """
 
     is_scaled: bool = False
-    # By the number of patches, and the turn in which the build asks: origin · patches + destination, rising.
+    # Keyed by (patch count, order of the request in the build): origin · patches + destination, ascending.
     pairs: Mapping[tuple[int, int], Ints] = field(default_factory=dict)
 
     def __or__(self, other: "Sparsity") -> "Sparsity":
@@ -72,7 +72,7 @@ class Sparsity:
 
 
 class SparsityTrace:
-    """Follows one build, which it holds to at least the given outline, and notes the outline that results."""
+    """Records the sparsity of one build, and extends it to include `least`."""
 
     def __init__(self, least: Sparsity) -> None:
         self.is_scaled = least.is_scaled

@@ -32,7 +32,7 @@ def assert_refused_cheaply(source, what, most_bytes=16 * MEBIBYTE):
     assert peak < most_bytes
 
 
-def crowd(count, **sections):
+def many_patches(count, **sections):
     return scenario(**sections) | {"patches": {"count": count, "population": 1, "x": "index", "y": 0}}
 
 
@@ -69,16 +69,16 @@ def test_a_table_with_too_many_cells(described, table, what):
 @pytest.mark.parametrize(
     ("source", "what"),
     [
-        (crowd(10**9), "patches"),
+        (many_patches(10**9), "patches"),
         (scenario(names="AB", population=1e308), "people"),
-        (crowd(5000, parameters={"others": {"graph": "complete"}}), "pairs"),
-        (crowd(5000, parameters={"others": {"graph": "random", "p": 0.5}}), "pairs"),
-        (crowd(5000, mobility={"kind": "migrate", "rate": "1 / distance"}), "pairs"),
+        (many_patches(5000, parameters={"others": {"graph": "complete"}}), "pairs"),
+        (many_patches(5000, parameters={"others": {"graph": "random", "p": 0.5}}), "pairs"),
+        (many_patches(5000, mobility={"kind": "migrate", "rate": "1 / distance"}), "pairs"),
         (scenario(lattice={"length": 1, "sites": 10**9}), "rows of output"),
         (scenario(lattice={"length": 1, "sites": 10**4, "jump": 1}), "pairs of sites"),
         (scenario(lattice={"length": 1e-320, "sites": 2, "diffusion": 1}), "length"),
         (scenario(end=1e9, every=1e-3), "rows of output"),
-        (scenario(states=[f"S{age}" for age in range(10_000)], infected=[]), "states"),
+        (scenario(states=[f"S{age}" for age in range(10_000)], infected=[]), "compartments"),
         (scenario(parameters={"beta": range(10**12)}), "entries"),
     ],
 )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.support import scenario
 
 LINEAR = ("{rate} * {source}",)
-LAWS = (
+RATES = (
     *LINEAR,
     "{rate} * {source} * I / N",
     "{rate} * {source} * (mixing @ I) / 50",
@@ -23,12 +23,12 @@ LAWS = (
 @dataclass(frozen=True)
 class Form:
     patches: int
-    states: str
-    flows: tuple[tuple[str, str, str], ...]  # source, target and law; birth and death have an empty end
+    compartments: str
+    flows: tuple[tuple[str, str, str], ...]  # source, target and rate; birth and death have an empty end
     mobility: str | None = None
     is_settled: bool = False
     sites: int = 0
-    stages: int = 1  # of the wait for the last flow, which is linear
+    stages: int = 1  # of the waiting time of the last flow, which is linear
 
 
 def examples(share):
@@ -37,15 +37,15 @@ def examples(share):
 
 
 @st.composite
-def forms(draw, laws=LAWS, is_closed=True):
-    states = draw(st.sampled_from(["SI", "SIR", "SEIR"]))
-    arrows = [*permutations(states, 2), *([] if is_closed else [("", "S"), ("", "I"), ("S", ""), ("I", "")])]
+def forms(draw, choices=RATES, is_closed=True):
+    compartments = draw(st.sampled_from(["SI", "SIR", "SEIR"]))
+    arrows = [*permutations(compartments, 2), *([] if is_closed else [("", "S"), ("", "I"), ("S", ""), ("I", "")])]
     *chosen, last = draw(st.lists(st.sampled_from(arrows), min_size=1, max_size=4, unique=True))
     mobility = draw(st.sampled_from([None, "migrate", "commute", "residence"]))
     return Form(
         patches=draw(st.integers(1, 4)),
-        states=states,
-        flows=(*((*arrow, draw(st.sampled_from(laws))) for arrow in chosen), (*last, *LINEAR)),
+        compartments=compartments,
+        flows=(*((*arrow, draw(st.sampled_from(choices))) for arrow in chosen), (*last, *LINEAR)),
         mobility=mobility,
         is_settled=draw(st.booleans()),
         sites=0 if mobility == "residence" else draw(st.sampled_from([0, 0, 0, 1, 3])),
@@ -66,9 +66,9 @@ def scenarios(draw, form, may_vanish=False):
 
     population = [draw(st.integers(20, 40)), *per_patch(st.integers(0, 40))[1:]]  # so that something happens
     parameters, flows = {"mixing": per_pair(rates)}, {}
-    for number, (source, target, law) in enumerate(form.flows):
+    for number, (source, target, rate_text) in enumerate(form.flows):
         parameters[rate := f"rate{number}"] = per_patch(rates)
-        flows[f"{source} -> {target}".strip()] = law.format(rate=rate, source=source) if source else f"5 * {rate}"
+        flows[f"{source} -> {target}".strip()] = rate_text.format(rate=rate, source=source) if source else f"5 * {rate}"
     seeds = [draw(st.integers(people // 10, people)) for people in population]
     sections = {"parameters": parameters, "initial": {"I": seeds}}
     if form.mobility == "migrate":
@@ -84,4 +84,4 @@ def scenarios(draw, form, may_vanish=False):
     if form.stages > 1:
         sections["stages"] = {list(flows)[-1]: form.stages}
     names = "ABCD"[: form.patches]
-    return scenario(flows, form.states, end=2, every=1, names=names, population=population, **sections)
+    return scenario(flows, form.compartments, end=2, every=1, names=names, population=population, **sections)

@@ -1,4 +1,4 @@
-"""Laws that hold for every scenario of a kind, in every engine and in the ODE."""
+"""Properties of every scenario of a kind, in every engine and in the ODE."""
 
 import numpy as np
 import pytest
@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 import fadeout
 from abm import engines
-from tests.properties.strategies import LAWS, LINEAR, Form, examples, forms, scenarios
+from tests.properties.strategies import LINEAR, RATES, Form, examples, forms, scenarios
 from tests.support import largest_z
 
 # Each form costs the compiled engines seconds, so all engines get these two, and the others get any.
-CLOSED = Form(3, "SIR", (("S", "I", LAWS[1]), ("R", "S", LAWS[3]), ("I", "R", *LINEAR)), "commute", is_settled=True)
+CLOSED = Form(3, "SIR", (("S", "I", RATES[1]), ("R", "S", RATES[3]), ("I", "R", *LINEAR)), "commute", is_settled=True)
 OPEN = Form(2, "SI", (("", "S", *LINEAR), ("S", "I", *LINEAR), ("I", "", *LINEAR)), "migrate")
 MOST_Z = 5  # some thousand means are compared in all, of which one would pass 5 standard errors in 2,000 tries
 
@@ -20,7 +20,7 @@ def any_form(**options):
     return forms(**options).flatmap(lambda form: scenarios(form, may_vanish=True))
 
 
-def assert_people_are_kept(source, table, tolerance=0):
+def assert_population_is_conserved(source, table, tolerance=0):
     """`table` has a row for each run, time and patch."""
     counts = table[source["disease"]["states"]]
     assert counts.min(axis=None) >= -tolerance
@@ -38,16 +38,16 @@ def simulated(source, runs, engine):
 @pytest.mark.parametrize("engine", engines.NAMES)
 @examples(0.08)
 @given(source=scenarios(CLOSED))
-def test_engines_keep_people_and_no_count_goes_negative(source, engine):
-    assert_people_are_kept(source, simulated(source, 5, engine).trajectories)
+def test_engines_conserve_the_population_and_no_count_goes_negative(source, engine):
+    assert_population_is_conserved(source, simulated(source, 5, engine).trajectories)
 
 
 @examples(0.25)
 @given(any_form())
-def test_so_do_the_agents_and_the_ode_in_any_form(source):
+def test_the_agents_and_the_ode_conserve_the_population_in_any_form(source):
     ensemble = simulated(source, 2, "mesa")
-    assert_people_are_kept(source, ensemble.trajectories)
-    assert_people_are_kept(source, ensemble.ode.trajectories, tolerance=1e-5)
+    assert_population_is_conserved(source, ensemble.trajectories)
+    assert_population_is_conserved(source, ensemble.ode.trajectories, tolerance=1e-5)
 
 
 @pytest.mark.parametrize("engine", engines.NAMES)
@@ -58,8 +58,8 @@ def test_the_mean_of_a_linear_model_is_its_ode(source, engine):
 
 
 @examples(0.06)
-@given(any_form(laws=LINEAR, is_closed=False))
-def test_so_it_is_for_the_agents_in_any_linear_form(source):
+@given(any_form(choices=LINEAR, is_closed=False))
+def test_the_mean_of_the_agents_is_the_ode_in_any_linear_form(source):
     assert largest_z(simulated(source, 100, "mesa")) < MOST_Z
 
 

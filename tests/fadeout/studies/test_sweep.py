@@ -118,7 +118,7 @@ def test_a_new_table_is_found_beside_the_file_after_the_working_directory_change
         ({"beta": [1], "gamma": [1], "scale": [1]}, "one or two names"),
         ({"beta": [1], "parameters.beta": [2]}, "the same key"),
         ({"bta": [1]}, "did you mean 'beta'"),
-        ({"=A1": [1]}, "is no parameter"),
+        ({"=A1": [1]}, "is not a parameter"),
         ({"beta": 0.3}, "a list of numbers"),
         ({"beta": []}, "no value"),
         ({"beta": [0.1, np.nan]}, "finite numbers"),

@@ -33,7 +33,7 @@ def test_plain_sheets(described, saved):
     assert_read_right(described(pairs=saved([[0, 30], [5, 0]]), columns={}))
 
 
-def test_a_sheet_laid_out_for_the_eye(described, saved):
+def test_a_sheet_formatted_for_reading(described, saved):
     rows = [["Towns of Skåne"], [], *PATCH_ROWS, ["Total", 13300], [], ["Source: the census"]]
     (account, _) = fadeout.check(described(saved([[], *(["", *row] for row in rows)])))["tables_read"]
     assert (account["header_row"], [each["row"] for each in account["skipped_rows"]]) == (4, [2, 7, 9])
@@ -114,7 +114,7 @@ def test_a_formula_gives_its_saved_value(described):
         (ods, ods_cell('office:value-type="date" office:date-value="2024-05-03"'), "the date or time 2024-05-03"),
     ],
 )
-def test_what_is_no_number_is_never_taken_as_zero(described, save, cell, found):
+def test_a_cell_without_a_number_is_never_taken_as_zero(described, save, cell, found):
     message = refusal(described(pairs=save(square(cell)), columns={}))
     assert f"sheet 'Sheet1', row 2, column 'Lund' holds {found}" in message
 

@@ -19,13 +19,13 @@ LINE = {"length": 10, "sites": 5}
     [
         ("gamma * I", "gama * I", "flows.\"I -> R\": 'gama' is unknown; did you mean 'gamma'?"),
         ("gamma * I", "gamma", "write 'gamma * I'"),
-        ('"I -> R"', '"I -> r"', "'r' is no state; did you mean 'R'?"),
+        ('"I -> R"', '"I -> r"', "'r' is not a compartment; did you mean 'R'?"),
         ('"I -> R"', '"I => R"', 'write "A -> B"'),
         ('"I -> R"', "I -> R", "not valid TOML"),
         ("[mobility]", "[mobilty]", "mobilty: this key is unknown; did you mean 'mobility'?"),
         ("return =", "retrun =", "mobility.retrun: this key is unknown; did you mean 'return'?"),
         ("return = 0.05", "", "mobility.return: this key is missing"),
-        ("return = 0.05", "return = { s = 0.05 }", "'s' is neither a state nor a patch; did you mean 'S'?"),
+        ("return = 0.05", "return = { s = 0.05 }", "'s' is neither a compartment nor a patch; did you mean 'S'?"),
         ("return = 0.05", 'return = 0\nstart = "settled"', "mobility.start: some who leave never return"),
         ('"commute"', '"comute"', "did you mean 'commute'?"),
         ('"complete"', '"compleet"', "parameters.others: the graph 'compleet' is unknown; did you mean 'complete'?"),
@@ -45,15 +45,15 @@ LINE = {"length": 10, "sites": 5}
         ("beta = 0.025", "beta = 0.025\nN = 4", "parameters.N: 'N' already means all who are present"),
         ("beta = 0.025", 'beta = "1 / distance"', "needs coordinates"),
         ("S * I / N", "S @ I / N", "the left side of '@' needs a value per pair"),
-        ("{ A = 10 }", "{ D = 10 }", "initial.I: 'D' is no patch"),
+        ("{ A = 10 }", "{ D = 10 }", "initial.I: 'D' is not a patch"),
         (
             "{ A = 10 }",
             "{ A = 1501 }",
-            "initial: patch 'A' starts with 1501 people in the given states, but has only 1500",
+            "initial: patch 'A' starts with 1501 people in the given compartments, but has only 1500",
         ),
         ("{ A = 10 }", "-1", "initial.I: patch 'A' starts with -1"),
-        ('"B", "C"]', '"B", "A"]', "patches.names: 'A' stands 2 times"),
-        ("population = 1500", 'population = "N"', "patches.population: this cannot depend on a state or N"),
+        ('"B", "C"]', '"B", "A"]', "patches.names: 'A' appears 2 times"),
+        ("population = 1500", 'population = "N"', "patches.population: this cannot depend on a compartment or N"),
         ("population = 1500", "population = 1e18", "people are more than the limit"),
         ("population = 1500", "", "patches.population: this key is missing"),
         ('["I"]', '"I"', "disease.infected: expected a list"),
@@ -80,7 +80,7 @@ def test_a_mistake_names_file_key_cause_and_fix(tmp_path, old, new, message):
         ({"lattice": LINE, "mobility": {"kind": "residence", "share": 0}}, "cannot be combined with a lattice"),
         ({"lattice": LINE, "mobility": {"kind": "migrate", "rate": 1, "landing": "x < 5"}}, "all weights are 0"),
         ({"mobility": {"kind": "migrate", "rate": 1, "landing": 1}}, "mobility.landing: only a lattice"),
-        ({"mobility": {"kind": "residence", "share": "I / N"}}, "mobility.share: this cannot depend on a state"),
+        ({"mobility": {"kind": "residence", "share": "I / N"}}, "mobility.share: this cannot depend on a compartment"),
         ({"mobility": {"kind": "residence", "share": "t / 8"}}, "add up to 1.0"),
         ({"flows": {"S -> I": "3 * (t > 9)"}}, "must vanish when no S is left"),
     ],
@@ -90,13 +90,13 @@ def test_mistakes_in_space_and_time(sections, message):
 
 
 def test_a_mangled_file_gives_our_error_or_a_scenario(tmp_path):
-    chance, refused = random.Random(0), 0
+    rng, refused = random.Random(0), 0
     texts = [(EXAMPLES / f"{name}.toml").read_text() for name in ("commuter-contacts", "lockdown", "two-regions")]
     values = ["0", "-1", "[]", "{}", '""', "[[]]", "true", "inf", '"t"', '"I"', '"to.N"', "[1, 2]", "1979-05-27", '"x"']
     for _ in range(300):
-        lines = chance.choice(texts).split("\n")
-        line = chance.choice([number for number, line in enumerate(lines) if "=" in line])
-        lines[line] = chance.choice(["", *(f"{lines[line].split('=')[0]}= {value}" for value in values)])
+        lines = rng.choice(texts).split("\n")
+        line = rng.choice([number for number, line in enumerate(lines) if "=" in line])
+        lines[line] = rng.choice(["", *(f"{lines[line].split('=')[0]}= {value}" for value in values)])
         (path := tmp_path / "mangled.toml").write_text("\n".join(lines))
         try:
             fadeout.load(path)
@@ -117,10 +117,10 @@ def test_settings_reach_parameters_and_any_other_key():
     assert changed.times.tolist() == [0, 10, 20]
     assert fadeout.load("commuter", mobility={}).process.moves == ()
     assert changed.to_dict()["parameters"]["kappa"] == 2
-    assert "cannot set 'bta', which is no parameter; did you mean 'beta'?" in refusal("commuter", bta=1)
+    assert "cannot set 'bta', which is not a parameter; did you mean 'beta'?" in refusal("commuter", bta=1)
 
 
-def test_the_first_state_takes_the_rest_unless_it_is_given():
+def test_the_first_compartment_takes_the_rest_unless_it_is_given():
     assert fadeout.load(scenario(initial={"R": "N / 4"})).process.start.ravel().tolist() == [750, 0, 250, 0]
     assert fadeout.load(scenario(initial={"S": 5, "I": 2})).process.start.ravel().tolist() == [5, 2, 0, 0]
 
@@ -154,3 +154,7 @@ def test_a_scenario_is_immutable_and_picklable():
         loaded.times[0] = 1
     assert fadeout.analyze(pickle.loads(pickle.dumps(loaded)), scale=2).r0 == pytest.approx(2)
     assert fadeout.analyze(loaded.to_dict()).r0 == pytest.approx(2)
+
+
+def test_output_times_are_plain_numbers_and_include_the_end():
+    assert fadeout.load(scenario(end=0.75, every=0.1)).times.tolist() == [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75]

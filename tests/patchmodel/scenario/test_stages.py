@@ -1,4 +1,4 @@
-"""How [stages] is read, and its ODE and theory against the same stages written out as states."""
+"""How [stages] is read, and its ODE and theory against the same stages written out as compartments."""
 
 import re
 
@@ -24,19 +24,17 @@ CHAINS = {"E -> I": 2, "I -> R": 3, "R -> S": 2}
 
 
 def written_out(source):
-    """The scenario with a state for each stage, as a user would have to write it without [stages]."""
+    """The scenario with a compartment for each stage, as a user would have to write it without [stages]."""
     lengths = {arrow[0]: count for arrow, count in source["stages"].items()}
-    parts = {
-        state: [f"{state}{stage}" for stage in range(lengths.get(state, 1))] for state in source["disease"]["states"]
-    }
+    parts = {name: [f"{name}{stage}" for stage in range(lengths.get(name, 1))] for name in source["disease"]["states"]}
 
     def summed(text):
         return re.sub(r"\b[SEIR]\b", lambda match: f"({' + '.join(parts[match[0]])})", text)
 
-    def by_state(value):
+    def by_compartment(value):
         if not isinstance(value, dict):
             return value
-        return {part: by_state(entry) for key, entry in value.items() for part in parts.get(key, [key])}
+        return {part: by_compartment(entry) for key, entry in value.items() for part in parts.get(key, [key])}
 
     flows = {}
     for arrow, rate in source["flows"].items():
@@ -50,13 +48,15 @@ def written_out(source):
         else:
             for part in chain:
                 flows[f"{part} -> {first}"] = summed(rate) + f" * {part} / {summed(start)}" * (len(chain) > 1)
-    return {key: by_state(value) if key in ("mobility", "lattice") else value for key, value in source.items()} | {
+    return {
+        key: by_compartment(value) if key in ("mobility", "lattice") else value for key, value in source.items()
+    } | {
         "stages": {},
         "flows": flows,
-        "initial": {parts[state][0]: count for state, count in source["initial"].items()},
+        "initial": {parts[name][0]: count for name, count in source["initial"].items()},
         "disease": {
             "states": [part for chain in parts.values() for part in chain],
-            "infected": [part for state in source["disease"]["infected"] for part in parts[state]],
+            "infected": [part for name in source["disease"]["infected"] for part in parts[name]],
         },
     }
 
@@ -92,18 +92,18 @@ SPACES = {
 def test_the_ode_is_that_of_the_stages_written_out(name):
     short, long = (fadeout.solve(source).trajectories for source in (SPACES[name], written_out(SPACES[name])))
     assert list(short) == ["time", "patch", *"SEIR", "cases"]
-    for state in [*"SEIR", "cases"]:
-        assert short[state].tolist() == pytest.approx(long.filter(regex=f"^{state}").sum(axis=1).tolist(), 1e-5, 1e-6)
+    for name in [*"SEIR", "cases"]:
+        assert short[name].tolist() == pytest.approx(long.filter(regex=f"^{name}").sum(axis=1).tolist(), 1e-5, 1e-6)
 
 
 @pytest.mark.parametrize("stages", [1, 2, 30])
-def test_the_wait_is_erlang_with_the_same_mean(stages):
+def test_the_waiting_time_is_erlang_with_the_same_mean(stages):
     waiting = scenario({"I -> R": "I / 4"}, every=1, initial={"I": 1000}, stages={"I -> R": stages})
     left = fadeout.solve(waiting).trajectories
     assert left.I.tolist() == pytest.approx(1000 * stats.gamma(stages, scale=4 / stages).sf(left.time), abs=1e-3)
 
 
-def test_a_fork_keeps_its_shares_and_its_mean():
+def test_competing_exits_keep_their_probabilities_and_the_mean():
     flows, stages = {"I -> R": "0.2 * I", "I -> D": "0.05 * I"}, {"I -> R": 3, "I -> D": 3}
     counts = fadeout.solve(scenario(flows, "SIRD", initial={"I": 1000}, stages=stages)).trajectories
     assert final(counts, "D") == pytest.approx(200 * stats.gamma(3, scale=4 / 3).cdf(10), 1e-6)
@@ -133,7 +133,7 @@ def test_theory_at_the_endemic_state_is_that_of_the_stages_written_out():
     assert short.fluctuations["sd"]["B"]["S"] == pytest.approx(long.fluctuations["sd"]["B"]["S0"])
 
 
-def test_linear_noise_gives_the_binomial_spread_of_the_whole_state():
+def test_linear_noise_gives_the_binomial_deviation_of_the_whole_compartment():
     waiting = scenario({"I -> R": "I / 4"}, every=2, initial={"I": 1000}, stages={"I -> R": 3})
     spread = fadeout.analyze(waiting).deviations.query("state == 'I'")
     left = stats.gamma(3, scale=4 / 3).sf(spread.time)
@@ -156,7 +156,7 @@ def test_a_front_moves_as_with_the_stages_written_out():
     assert speed > 1.05  # it is 1 without stages
 
 
-def test_check_shows_the_users_states():
+def test_check_shows_the_users_compartments():
     description = fadeout.check(SPACES["residence"])
     assert description["stages"] == CHAINS
     assert description["patches"]["A"]["start"] == {"S": 997, "E": 0, "I": 3, "R": 0}
@@ -174,7 +174,7 @@ def test_stages_follow_parameters_and_settings():
 
 
 @pytest.mark.parametrize("rate", ["I / 4", "0.1 * I + I * 0.2", ["0.1 * I", "0.2 * I"], {"A": "I"}, "index * I", 0])
-def test_any_constant_rate_per_person_can_have_stages(rate):
+def test_any_constant_per_capita_rate_can_have_stages(rate):
     assert fadeout.load(sir(names="AB", flows={"I -> R": rate}, stages={"I -> R": 2})).process.has_stages
 
 
@@ -191,11 +191,11 @@ STEPS = {"times": [0, 5], "values": ["0.1 * I", "0.2 * I"]}
         ({"I -> R": STEPS}, {"I -> R": 2}, "varies in time"),
         ({"I -> R": "gamma"}, {"I -> R": 2}, "write 'gamma * I'"),
         ({"I ->": "0.1"}, {"I -> R": 2}, "must vanish when no I is left"),
-        ({"-> S": "1"}, {"-> S": 2}, "nobody waits for a birth"),
+        ({"-> S": "1"}, {"-> S": 2}, "a birth has no waiting time"),
         ({}, {"I -> S": 2}, "there is no such flow; choose from 'I -> R'"),
-        ({}, {"I": 2}, "this is no flow"),
+        ({}, {"I": 2}, "this is not a flow"),
         ({}, {"I -> R": 2, "I->R": 2}, "give it once"),
-        ({"I ->": "I"}, {"I -> R": 2, "I ->": 3}, "a state has only one chain"),
+        ({"I ->": "I"}, {"I -> R": 2, "I ->": 3}, "a compartment has only one chain"),
         ({}, {"I -> R": 2.5}, "a whole number of stages, 1 or more, not 2.5"),
         ({}, {"I -> R": 0}, "a whole number of stages"),
         ({}, {"I -> R": [2]}, "expected a single number"),

@@ -43,7 +43,7 @@ def test_infectiousness_without_contagion_is_dropped_with_a_notice():
 @pytest.mark.parametrize(
     ("traits", "message"),
     [
-        ({"infectiousness": 0.2}, "traits.infectiousness: expected a gamma law such as { shape = 0.2 }"),
+        ({"infectiousness": 0.2}, "traits.infectiousness: expected a gamma distribution such as { shape = 0.2 }"),
         ({"infectiosness": {"shape": 1}}, "did you mean 'infectiousness'?"),
         ({"travel": {"k": 1}}, "traits.travel.k: this key is unknown; choose from 'shape'"),
         ({"travel": {}}, "traits.travel.shape: this key is missing"),

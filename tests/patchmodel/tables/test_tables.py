@@ -114,7 +114,7 @@ def test_a_square_without_labels_is_read_in_order_with_a_notice(described, pairs
         ",0,1,2\n0,0,2,3\n1,1,0,0\n2,0,4,0\n",
     ],
 )
-def test_labels_are_told_from_values_where_patches_are_numbers(described, pairs):
+def test_labels_are_distinguished_from_values_where_patches_are_numbers(described, pairs):
     source = described("name,population,beta\n1,9,0\n2,9,0\n3,9,0\n", pairs, {})
     assert fadeout.load(source).process.moves[0].rate.value.tolist() == [2, 3, 1, 4]
 
@@ -128,7 +128,7 @@ def test_names_that_look_like_something_else(described):
     assert (loaded.patches, loaded.notices) == (names, ())
 
 
-def test_slips_of_the_hand_get_a_hint():
+def test_typing_mistakes_get_a_hint():
     assert "write { table = 'flows.csv' }" in refusal(scenario(parameters={"commuters": "flows.csv"}))
     assert "did you mean 'end'?" in refusal(scenario(), **{"time.edn": 1})
     assert refusal(scenario(initial={"I": {"Z": 1}})).endswith("choose from 'A'")
@@ -149,7 +149,7 @@ def test_a_square_has_one_decimal_mark(described):
         ("cp1252", ("São Tomé", "L’Haÿ-les-Roses", "Þórshöfn", "Åre", "ÄLMHULT", "Gießen")),
     ],
 )
-def test_a_code_page_is_told_from_the_names(described, page, names):
+def test_a_code_page_is_inferred_from_the_names(described, page, names):
     table = "name,population,beta\n" + "".join(f"{name},1,0\n" for name in names)
     loaded = fadeout.load(described(table.encode(page)) | {"mobility": None})
     assert loaded.patches == names

@@ -1,11 +1,9 @@
-"""Bounds on rates, and the moments at which they jump."""
+"""Interval arithmetic encloses the values of each operation."""
 
 import numpy as np
 import pytest
 
-import fadeout
 from patchmodel.formulas.operations import OPERATIONS
-from tests.support import scenario
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)
@@ -24,25 +22,3 @@ def test_bounds_hold_every_value_within_them(operation):
     assert exists.mean() > 0.4
     slack = 1e-12 * (1 + np.abs(values[exists]))
     assert ((low[exists] <= values[exists] + slack) & (values[exists] - slack <= high[exists])).all()
-
-
-@pytest.mark.parametrize(
-    ("rate", "edges"),
-    [
-        ("2", []),
-        ("(t > 3) + (t >= 3) + (t < 0.1)", [0.1, 3]),
-        ("t % 4 < 1", [1, 4, 5, 8, 9]),
-        ("t > 2.5 * index", [2.5, 5]),
-        ("sin(pi * t / 4) > 0", [4, 8]),
-        ("(t - 5) ** 2 < 1e-12", [5 - 1e-6, 5 + 1e-6]),
-        ("t > start", [2, 4, 7]),
-    ],
-)
-def test_the_timeline_has_an_edge_wherever_a_rate_jumps(rate, edges):
-    start = {"start": {"times": [0, 4], "values": [2, 7]}}
-    timeline = fadeout.load(scenario({"-> S": rate}, names="AB", parameters=start)).process.timeline
-    assert timeline.edges == pytest.approx([0, *edges, 10], abs=1e-11)
-
-
-def test_output_times_are_plain_numbers_and_include_the_end():
-    assert fadeout.load(scenario(end=0.75, every=0.1)).times.tolist() == [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75]
