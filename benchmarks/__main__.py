@@ -5,15 +5,15 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from benchmarks import growth, machine, real_size, side_by_side, start_up
+from benchmarks import machine, real_size, scaling, side_by_side, start_up
 from benchmarks.table import Table
 
 PARTS: dict[str, Callable[[], Iterator[Table]]] = {
-    **{race: partial(side_by_side.tables, race) for race in side_by_side.RACES},
-    "patches": growth.with_patches,
-    "people": growth.with_people,
-    "runs": growth.with_runs,
-    "workers": growth.with_workers,
+    **{name: partial(side_by_side.tables, name) for name in side_by_side.BENCHMARKS},
+    "patches": scaling.with_patches,
+    "people": scaling.with_people,
+    "runs": scaling.with_runs,
+    "workers": scaling.with_workers,
     "real-size": real_size.tables,
     "start-up": start_up.tables,
 }
@@ -25,7 +25,7 @@ def main() -> None:
     names = parser.parse_args().parts or list(PARTS)
     if unknown := [name for name in names if name not in PARTS]:
         parser.error(f"{unknown[0]!r} is no part; choose from {', '.join(PARTS)}")
-    if (lacking := machine.lacking()) and set(names) & set(side_by_side.RACES):
+    if (lacking := machine.lacking()) and set(names) & set(side_by_side.BENCHMARKS):
         parser.error(f"{lacking[0]} is not installed; run pip install '.[bench]'")
 
     print(machine.description(), end="\n\n", flush=True)

@@ -1,4 +1,4 @@
-"""Timing on one core. Contenders take turns, so that a busy spell of the machine touches all alike."""
+"""Timing on one core. Simulators take turns, so that load on the machine affects all alike."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 import fadeout
 from abm.ensemble.statistics import QUANTILES, EnsembleStatistics, quantiles_of
-from benchmarks.agreement import measures
+from benchmarks.agreement import outcomes
 from fadeout.jobs.job import EnsembleSpec, Job
 from patchmodel.arrays import Floats
 from patchmodel.scenario.scenario import Scenario
@@ -20,19 +20,19 @@ _OF_A_LONG_JOB = 1000  # times the work of a round, so that all that such a job 
 
 
 class Sample(NamedTuple):
-    paths: Floats  # [run, time, patch, state]
+    trajectories: Floats  # [run, time, patch, compartment]
     statistics: Sequence[Floats]  # mean, deviation and quantiles
     events: int = 0  # in all runs, if counted
 
 
 @dataclass(eq=False)
-class Contender:
+class Simulator:
     name: str
     runs: int  # in a round
     prepare: Callable[[int, int], Callable[[], Sample]]  # from runs and a seed, the work to be timed
     seconds: list[float] = field(default_factory=list)  # a run, in each round
     events: list[float] = field(default_factory=list)  # likewise
-    answers: list[Floats] = field(default_factory=list)  # [run, measure] of each round
+    answers: list[Floats] = field(default_factory=list)  # [run, outcome] of each round
 
     def take_turn(self, seed: int) -> None:
         work = self.prepare(self.runs, seed)
@@ -40,7 +40,7 @@ class Contender:
         sample = work()
         self.seconds.append((time.process_time() - began) / self.runs)
         self.events.append(sample.events / self.runs)
-        self.answers.append(measures(sample.paths))
+        self.answers.append(outcomes(sample.trajectories))
 
     @property
     def seconds_per_run(self) -> float:
@@ -50,18 +50,18 @@ class Contender:
     def events_per_run(self) -> float:
         return float(np.mean(self.events))
 
-    def times_as_long_as(self, other: "Contender") -> Floats:
+    def times_as_long_as(self, other: "Simulator") -> Floats:
         """In each round."""
         return np.array(self.seconds) / other.seconds
 
 
-def take_turns(contenders: Sequence[Contender], rounds: int = ROUNDS) -> None:
+def take_turns(simulators: Sequence[Simulator], rounds: int = ROUNDS) -> None:
     for seed in range(1, rounds + 1):
-        for contender in contenders:
-            contender.take_turn(seed)
+        for simulator in simulators:
+            simulator.take_turn(seed)
 
 
-def ours(scenario: Scenario, engine: str, runs: int) -> Contender:
+def ours(scenario: Scenario, engine: str, runs: int) -> Simulator:
     """What `simulate` does, less the ODE and the theory, which no peer has."""
 
     def prepare(runs: int, seed: int) -> Callable[[], Sample]:
@@ -76,17 +76,17 @@ def ours(scenario: Scenario, engine: str, runs: int) -> Contender:
 
         return work
 
-    return Contender(f"fadeout `{engine}`", runs, prepare)
+    return Simulator(f"fadeout `{engine}`", runs, prepare)
 
 
-def peer(name: str, runs: int, simulate: Callable[[int, int], Floats]) -> Contender:
-    """`simulate` gives the paths of so many runs from a seed. Their quantiles come from our own quick code."""
+def peer(name: str, runs: int, simulate: Callable[[int, int], Floats]) -> Simulator:
+    """`simulate` gives the trajectories of so many runs from a seed. Their quantiles come from our own quick code."""
 
     def work(runs: int, seed: int) -> Sample:
-        paths = simulate(runs, seed)
-        return Sample(paths, (paths.mean(axis=0), paths.std(axis=0), quantiles_of(paths, QUANTILES)))
+        counts = simulate(runs, seed)
+        return Sample(counts, (counts.mean(axis=0), counts.std(axis=0), quantiles_of(counts, QUANTILES)))
 
-    return Contender(name, runs, lambda runs, seed: partial(work, runs, seed))
+    return Simulator(name, runs, lambda runs, seed: partial(work, runs, seed))
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The wait before any work is done."""
+"""Start-up time, with and without compiling."""
 
 import os
 import statistics

@@ -1,1 +1,1 @@
-"""Scripts that hold fadeout against known results. Run them with `python -m validation`."""
+"""Scripts that check fadeout against known results. Run them with `python -m validation`."""

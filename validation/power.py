@@ -1,7 +1,7 @@
-"""The checks can fail: with β off in one engine alone, each kind misses at least one of its claims.
+"""The power of the checks: with β off in one engine alone, each kind misses at least one of its claims.
 
 The checks are those of the other scripts, unchanged, and theory keeps the true β. Each must pass with a sound engine,
-and fail with one that is 5% off. The error of 2% only shows how fine they are.
+and fail with one that is 5% off. The error of 2% only shows their sensitivity.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -10,13 +10,13 @@ from contextlib import suppress
 import numpy as np
 
 from fadeout.figures.style import BLUE, GREY, VERMILION
+from validation.distributions import dsmts, engines, master_equation
 from validation.harness import Claim, Study
+from validation.harness.overrides import infection_off_by
 from validation.harness.skipping import Skipped
-from validation.harness.tampering import infection_off_by
-from validation.laws import dsmts, engines, master_equation
-from validation.leaping import first_case, outbreaks
 from validation.limits import convergence, noise, thresholds
 from validation.limits.threshold_models import MODELS
+from validation.tau_leaping import first_case, outbreaks
 
 _FAULT = 0.05
 

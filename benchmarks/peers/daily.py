@@ -1,7 +1,7 @@
 """The `sir` example as it is usually written in Mesa, where every agent takes a step each day.
 
 That is another process. Cases are infectious for the example's mean time, so R0 is the same. But they begin only on
-the next day and their times vary less, which moves the epidemic in time. Its own law is a chain of binomial draws.
+the next day and their times vary less, which moves the epidemic in time. It is a chain-binomial model.
 """
 
 import math
@@ -47,26 +47,26 @@ class Town(mesa.Model):
 
 
 def agents(scenario: Scenario, runs: int, seed: int, is_tuned: bool = False) -> Floats:
-    """The tuned model does not shuffle its agents, and rests once nobody is infected. Neither changes its law."""
-    paths = _started(scenario, runs)
-    for path, own_seed in zip(paths, np.random.default_rng(seed).integers(2**32, size=runs).tolist(), strict=True):
-        town = Town(path[0, 0].astype(int).tolist(), own_seed, shuffles=not is_tuned)
-        for counts in path[1:]:
+    """The tuned model skips shuffling, and stops once nobody is infected. Neither changes its distribution."""
+    result = _started(scenario, runs)
+    for run, own_seed in zip(result, np.random.default_rng(seed).integers(2**32, size=runs).tolist(), strict=True):
+        town = Town(run[0, 0].astype(int).tolist(), own_seed, shuffles=not is_tuned)
+        for counts in run[1:]:
             if town.counts[I] or not is_tuned:
                 town.step()
             counts[0] = town.counts
-    return paths
+    return result
 
 
 def chain_binomial(scenario: Scenario, runs: int, seed: int) -> Floats:
-    paths, random = _started(scenario, runs), np.random.default_rng(seed)
-    susceptible, infected, recovered = paths[:, 0, 0].T.astype(int)
+    result, random = _started(scenario, runs), np.random.default_rng(seed)
+    susceptible, infected, recovered = result[:, 0, 0].T.astype(int)
     for day in range(1, len(scenario.times)):
         cases = random.binomial(susceptible, -np.expm1(-BETA * infected / scenario.population[0]))
         recoveries = random.binomial(infected, GAMMA)
         susceptible, infected, recovered = susceptible - cases, infected + cases - recoveries, recovered + recoveries
-        paths[:, day, 0] = np.transpose([susceptible, infected, recovered])
-    return paths
+        result[:, day, 0] = np.transpose([susceptible, infected, recovered])
+    return result
 
 
 def _started(scenario: Scenario, runs: int) -> Floats:

@@ -16,25 +16,25 @@ class Rebop:
 
     def public(self, runs: int, seed: int) -> Floats:
         """As its manual has it: each run gives an xarray data set."""
-        start, random, counts = self._network.start, np.random.default_rng(seed), self._room(runs)
+        start, random, counts = self._network.start, np.random.default_rng(seed), self._buffer(runs)
         for run in counts:
             result = self._model.run(start, *self._span, rng=random)
             run[:] = [result[species].values for species in start]
-        return self._paths(counts)
+        return self._trajectories(counts)
 
     def core(self, runs: int, seed: int, sparse: bool) -> Floats:
         """The Rust code behind `public`, called directly."""
-        core, start, counts = self._model.gillespie, self._network.start, self._room(runs)
+        core, start, counts = self._model.gillespie, self._network.start, self._buffer(runs)
         core.set_init(start)
         for run, own_seed in zip(counts, np.random.default_rng(seed).integers(2**63, size=runs).tolist(), strict=True):
             _, result = core.run(*self._span, params={}, seed=own_seed, sparse=sparse)
             run[:] = [result[species] for species in start]
-        return self._paths(counts)
+        return self._trajectories(counts)
 
-    def _room(self, runs: int) -> Floats:
+    def _buffer(self, runs: int) -> Floats:
         return np.empty((runs, len(self._network.start), len(self._network.times)))
 
-    def _paths(self, counts: Floats) -> Floats:
+    def _trajectories(self, counts: Floats) -> Floats:
         return self._network.by_home(counts.swapaxes(1, 2))
 
 

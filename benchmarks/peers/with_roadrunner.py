@@ -17,7 +17,7 @@ class RoadRunner:
         self._model.integrator.variable_step_size = False  # only the output times are kept, and not each event
         self._model.timeCourseSelections = list(network.start)
 
-    def paths(self, runs: int, seed: int) -> Floats:
+    def trajectories(self, runs: int, seed: int) -> Floats:
         times = self._network.times
         counts = np.empty((runs, len(times), len(self._network.start)))
         self._model.integrator.seed = seed

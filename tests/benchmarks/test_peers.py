@@ -9,8 +9,8 @@ import fadeout
 from abm import engines
 from benchmarks import agreement
 from benchmarks.peers import daily, networks
-from benchmarks.rounds import Contender
-from benchmarks.side_by_side import Race, results
+from benchmarks.rounds import Simulator
+from benchmarks.side_by_side import Benchmark, results
 
 RUNS = 300
 CASES = {
@@ -20,12 +20,12 @@ CASES = {
 }
 
 
-def our_paths(scenario):
+def our_trajectories(scenario):
     return np.array([run.trajectory[..., :-1] for run in engines.create("exact", scenario.process).runs(1, range(600))])
 
 
-def agree(paths, others):
-    return agreement.p_value(agreement.measures(paths), agreement.measures(others)) >= agreement.LEVEL
+def agree(trajectories, others):
+    return agreement.p_value(agreement.outcomes(trajectories), agreement.outcomes(others)) >= agreement.LEVEL
 
 
 @pytest.fixture
@@ -42,10 +42,10 @@ def roadrunner():
 def test_the_peers_run_our_process(example, rebop, roadrunner):
     build, settings = CASES[example]
     scenario = fadeout.load(example, **settings)
-    network, expected = build(scenario), our_paths(scenario)
+    network, expected = build(scenario), our_trajectories(scenario)
     assert agree(rebop(network).core(RUNS, 1, sparse=True), expected)
     assert agree(rebop(network).public(30, 1), expected)
-    assert agree(roadrunner(network).paths(RUNS, 1), expected)
+    assert agree(roadrunner(network).trajectories(RUNS, 1), expected)
 
 
 @pytest.mark.parametrize(
@@ -53,15 +53,15 @@ def test_the_peers_run_our_process(example, rebop, roadrunner):
 )
 def test_a_peer_with_a_wrong_rate_is_caught(example, settings, mistake, rebop):
     scenario = fadeout.load(example, **settings)
-    assert not agree(rebop(networks.ring(scenario, **mistake)).core(RUNS, 1, sparse=True), our_paths(scenario))
+    assert not agree(rebop(networks.ring(scenario, **mistake)).core(RUNS, 1, sparse=True), our_trajectories(scenario))
 
 
-def test_daily_agents_follow_their_own_law_and_not_ours():
+def test_daily_agents_follow_the_chain_binomial_and_not_our_process():
     scenario = fadeout.load("sir", **{"patches.population": 200, "time.end": 50})
     law = daily.chain_binomial(scenario, 4000, 1)
     assert agree(daily.agents(scenario, 60, 1), law)
     assert agree(daily.agents(scenario, 60, 2, is_tuned=True), law)
-    assert not agree(daily.chain_binomial(fadeout.load("sir"), 4000, 1), our_paths(fadeout.load("sir")))
+    assert not agree(daily.chain_binomial(fadeout.load("sir"), 4000, 1), our_trajectories(fadeout.load("sir")))
 
 
 @pytest.mark.parametrize(
@@ -69,8 +69,8 @@ def test_daily_agents_follow_their_own_law_and_not_ours():
 )
 def test_a_miss_or_another_answer_is_a_failure(seconds, shift, failures):
     normal = partial(np.random.default_rng(1).normal, size=(200, 5))
-    own = Contender("ours", 200, None, seconds=[1.0], answers=[normal()])
-    other = Contender("peer", 200, None, seconds=[seconds], answers=[normal(shift)])
-    table = results(Race("race", own, [other], {other: 2}))
+    own = Simulator("ours", 200, None, seconds=[1.0], answers=[normal()])
+    other = Simulator("peer", 200, None, seconds=[seconds], answers=[normal(shift)])
+    table = results(Benchmark("name", own, [other], {other: 2}))
     assert [failure.split(":")[0] for failure in table.failures] == failures
     assert ("**" in table.markdown()) == bool(failures)

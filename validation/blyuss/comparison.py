@@ -1,4 +1,4 @@
-"""Setting fadeout's results beside the paper's equations."""
+"""Comparing fadeout's results with the paper's equations."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ _PEOPLE_PER_UNIT = 10
 
 
 def densities(result: fadeout.Solution | fadeout.Ensemble, column: str = "ode") -> Floats:
-    """[time, state, region, site], in the paper's units."""
+    """[time, compartment, region, site], in the paper's units."""
     scenario, profiles = result.scenario, result.profiles
     assert profiles is not None
     people = profiles[column].to_numpy().reshape(len(scenario.times), 2, -1, 3)
@@ -25,7 +25,7 @@ def densities(result: fadeout.Solution | fadeout.Ensemble, column: str = "ode") 
 
 
 def largest_gap(solution: fadeout.Solution, paper: Regions) -> float:
-    """Between the two solutions from the same start, over all times, states and sites."""
+    """Between the two solutions from the same start, over all times, compartments and sites."""
     ours = densities(solution)
     return float(np.abs(ours - paper.solve(ours[0], solution.scenario.times)).max())
 

@@ -13,7 +13,7 @@ from validation.harness import Claim, Study
 
 TOTAL = 100
 KERNELS: dict[str, dict[str, float]] = {
-    "diffusion, even landing": {"jumps": 0, "focus": 0},
+    "diffusion, uniform landing": {"jumps": 0, "focus": 0},
     "with long jumps": {"focus": 0},
     "with long jumps, landing at a like position": {},
 }

@@ -53,7 +53,7 @@ def _agreement(name: str, solution: fadeout.Solution, paper: Regions) -> Iterato
 
 
 def _stability() -> Iterator[Claim]:
-    """A disturbance of 1e-9 is followed for 4 units of time. It changes the rates by under 1e-7."""
+    """A perturbation of 1e-9 is followed for 4 units of time. It changes the rates by under 1e-7."""
     for beta, r, level in ((0.5, 0.5, 0.5), (1.5, 0.5, 0.5), (1.5, 0.5, 0.2), (0.5, 0, 0.5)):
         expected = Regions(PowerLaw(beta), r).growth_rate(np.full(2, level))
         measured = _rate_of(1, {"S": level, "I": 1e-9, "R": EVEN[0] - level}, beta=beta, r=r)

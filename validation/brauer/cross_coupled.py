@@ -16,7 +16,7 @@ from validation.harness import Claim, Study
 CITIES = Symmetric(N=1e6, beta=6e-4, p=0.1, gamma=52, mu=0.02)
 START = np.array([[85_000, 75_000], [400, 300], [914_600, 924_700]], dtype=float)
 WEAK, MODERATE, STRONG = 1e-4, 0.01, 0.1
-NUDGE = 1e-4  # terms that the linearisation drops are smaller than those it keeps by about this factor
+EPSILON = 1e-4  # terms that the linearisation drops are smaller than those it keeps by about this factor
 
 
 def claims(study: Study) -> Iterator[Claim]:
@@ -28,14 +28,16 @@ def claims(study: Study) -> Iterator[Claim]:
     for p, measured in eigenvalues.items():
         model = replace(CITIES, p=p)
         error = np.abs(np.array(measured) / [model.in_phase(), model.out_of_phase()] - 1).max()
-        yield Claim.below(f"p = {p:g}: eigenvalues fitted to the cities' sum and difference, error", 10 * NUDGE, error)
+        yield Claim.below(
+            f"p = {p:g}: eigenvalues fitted to the cities' sum and difference, error", 10 * EPSILON, error
+        )
     yield Claim.below("Oscillations are damped: growth rate per year", 0, eigenvalues[STRONG][0].real)
 
-    paths = {p: from_a_quarter_cycle_apart(p) for p in (WEAK, MODERATE)}
+    solved = {p: from_a_quarter_cycle_apart(p) for p in (WEAK, MODERATE)}
     yield Claim.above(
-        f"p = {MODERATE:g} locks the phases: correlation in years 15–20", 0.99, correlation(paths[MODERATE])
+        f"p = {MODERATE:g} locks the phases: correlation in years 15–20", 0.99, correlation(solved[MODERATE])
     )
-    yield Claim.below(f"p = {WEAK:g} does not", 0.5, correlation(paths[WEAK]))
+    yield Claim.below(f"p = {WEAK:g} does not", 0.5, correlation(solved[WEAK]))
 
     # Two years, because later troughs lose the infection in some runs.
     ensemble = fadeout.simulate(
@@ -43,7 +45,7 @@ def claims(study: Study) -> Iterator[Claim]:
     )
     expected = CITIES.system().solve(START, np.array([2.0]))[-1, 0, 1]
     yield mean_of_runs("Susceptibles in B after two years", expected, at_the_end(ensemble, "B", "S"))
-    draw(study, paths, eigenvalues)
+    draw(study, solved, eigenvalues)
 
 
 def thresholds() -> Iterator[Claim]:
@@ -71,7 +73,7 @@ def near_endemic(p: float, shift: Floats, years: float) -> fadeout.Solution:
 
 def measured_eigenvalues(p: float) -> tuple[complex, complex]:
     """The slowest in phase and out of phase, from the linear map that best carries each output to the next."""
-    solution = near_endemic(p, np.array([[0, 0], [NUDGE, 0]]), years=2)
+    solution = near_endemic(p, np.array([[0, 0], [EPSILON, 0]]), years=2)
     offset = solution.curves.trajectory[:, :, :2] / replace(CITIES, p=p).endemic()[:2] - 1
 
     def slowest(mode: Floats) -> complex:
@@ -93,12 +95,14 @@ def correlation(solution: fadeout.Solution) -> float:
     return float(pearsonr(*solution.curves.trajectory[solution.scenario.times >= 15, :, 1].T).statistic)
 
 
-def draw(study: Study, paths: dict[float, fadeout.Solution], eigenvalues: dict[float, tuple[complex, complex]]) -> None:
+def draw(
+    study: Study, solved: dict[float, fadeout.Solution], eigenvalues: dict[float, tuple[complex, complex]]
+) -> None:
     with study.figure("brauer-cross-coupled", 10, 4.2) as figure:
         panels = figure.subplot_mosaic([["weak", "decay"], ["moderate", "decay"]], width_ratios=[3, 2])
         for name, p, outcome in (("weak", WEAK, "the lag stays"), ("moderate", MODERATE, "the phases lock")):
             axes = panels[name]
-            axes.plot(paths[p].scenario.times, paths[p].curves.trajectory[:, :, 1], label=["A", "B"])
+            axes.plot(solved[p].scenario.times, solved[p].curves.trajectory[:, :, 1], label=["A", "B"])
             axes.axhline(replace(CITIES, p=p).endemic()[1], color=GREY, linestyle=":", label="I∞ (14.2)")
             axes.set(title=f"p = {p:g}: {outcome}", ylabel="infectives", xlim=(0, 20), xticks=range(0, 21, 5))
         panels["weak"].legend(ncols=3, loc="upper right")

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 import fadeout
 from fadeout.figures.style import BLUE, GREEN, GREY, VERMILION
 from meanfield.papers.brauer.endemic_diffusion import MassAction
+from validation.brauer.dispersion import Dispersion
 from validation.brauer.fields import SPEED_TOLERANCE, Fields
-from validation.brauer.ripples import Ripples
 from validation.harness import Claim, Study
 
 EXAMPLE = "endemic-diffusion"
@@ -33,13 +33,13 @@ def claims(study: Study) -> Iterator[Claim]:
         farthest = density[np.abs(density - level).argmax()]
         yield Claim.near(f"Behind the front {state} is endemic, at the worst site", level, farthest, relative=1e-5)
 
-    free, endemic = (Ripples.measure(EXAMPLE, MODEL, state) for state in (MODEL.disease_free, MODEL.endemic))
+    free, endemic = (Dispersion.measure(EXAMPLE, MODEL, state) for state in (MODEL.disease_free, MODEL.endemic))
     yield free.claim("Disease-free state")
     yield endemic.claim("Endemic state")
     for ratio in study.size((0.001, 0.01, 0.1, 10), (0.01,)):
         model = replace(MODEL, D_I=ratio * MODEL.D_S)
         diffusion = {"lattice.diffusion": {"S": model.D_S, "I": model.D_I}}
-        fastest = Ripples.measure(EXAMPLE, model, model.endemic, **diffusion).growth.max()
+        fastest = Dispersion.measure(EXAMPLE, model, model.endemic, **diffusion).growth.max()
         yield Claim.below(f"No Turing instability with D_I = {ratio:g} D_S: fastest growth", 0, fastest)
 
     with study.figure("brauer-endemic-diffusion", 11.5, 3.7) as figure:
@@ -48,7 +48,7 @@ def claims(study: Study) -> Iterator[Claim]:
         _draw_history(history, settling)
         free.draw(spectrum, VERMILION, "disease-free")
         endemic.draw(spectrum, GREEN, "endemic")
-        spectrum.set(title="Ripples: theory (lines), solved (dots)", xlim=(0, 1.5), ylim=(-1.2, 0.6))
+        spectrum.set(title="Dispersion: theory (lines), solved (dots)", xlim=(0, 1.5), ylim=(-1.2, 0.6))
 
 
 def _analysis() -> Iterator[Claim]:

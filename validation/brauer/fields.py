@@ -16,7 +16,7 @@ SPEED_TOLERANCE = 0.03  # the lattice adds up to 1% to a speed, and the fit leav
 class Fields:
     times: Floats
     x: Floats
-    density: Floats  # [time, state, x]
+    density: Floats  # [time, compartment, x]
 
     @classmethod
     def solve(cls, scenario: fadeout.Scenario) -> "Fields":
@@ -32,11 +32,11 @@ class Fields:
         return float(self.x[1] - self.x[0])
 
     def at(self, time: float) -> Floats:
-        """[state, x]."""
+        """[compartment, x]."""
         return np.asarray(self.density[self.times.tolist().index(time)])
 
     def front(self, time: float, state: int, level: float) -> float:
-        """The farthest x at which the state's density is `level`."""
+        """The farthest x at which the compartment's density is `level`."""
         excess = self.at(time)[state] - level
         site = np.flatnonzero(np.diff(excess > 0))[-1]
         return float(brentq(CubicSpline(self.x, excess), self.x[site], self.x[site + 1]))

@@ -12,7 +12,7 @@ SOLVER_ERROR = 1e-6
 
 
 def solver_follows(equations: str, solution: fadeout.Solution, printed: Floats) -> Claim:
-    """`printed` is [time, (S, I, R), patch]. Each state's error is a share of its largest count."""
+    """`printed` is [time, (S, I, R), patch]. Each compartment's error is a share of its largest count."""
     solved = solution.curves.trajectory[:, :, :3].transpose(0, 2, 1)
     error = np.abs(solved - printed).max(axis=(0, 2)) / printed.max(axis=(0, 2))
     return Claim.below(f"The solver follows {equations}: largest relative error", SOLVER_ERROR, error.max())

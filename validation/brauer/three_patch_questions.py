@@ -56,9 +56,9 @@ def contacts_and_size(axes: Axes) -> Iterator[Claim]:
         for size, colour in ((150, GREEN), (1500, VERMILION), (15_000, BLUE)):
             model = variant(kappa, size)
             solution = fadeout.solve(scenario_of(model))
-            times, path = solution.scenario.times, solution.curves.trajectory
-            elsewhere[kappa, size] = path[-1, 1:, -1].sum()
-            axes.plot(times, 100 * path[:, 0, 1] / size, style, color=colour, label=f"κ₁ = {kappa}, N₀₁ = {size:,}")
+            times, counts = solution.scenario.times, solution.curves.trajectory
+            elsewhere[kappa, size] = counts[-1, 1:, -1].sum()
+            axes.plot(times, 100 * counts[:, 0, 1] / size, style, color=colour, label=f"κ₁ = {kappa}, N₀₁ = {size:,}")
     seeds = np.diag([SEEDED * size, 0, 0])
     yield solver_follows(
         "(14.27)–(14.28) at unequal sizes", solution, model.solve(np.diag(model.N0) - seeds, seeds, times)

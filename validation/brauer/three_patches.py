@@ -45,7 +45,7 @@ def claims(study: Study) -> Iterator[Claim]:
 
 
 def printed_order(scenario: fadeout.Scenario) -> Ints:
-    """The solver's groups in the chapter's order: 11, 12, 13, 21, …"""
+    """The solver's subpopulations in the chapter's order: 11, 12, 13, 21, …"""
     metapopulation = scenario.process.metapopulation
     return np.lexsort((metapopulation.place_of, metapopulation.home_of))
 
@@ -71,7 +71,7 @@ def matrices() -> Iterator[Claim]:
 
 
 def draw(study: Study, solutions: dict[str, fadeout.Solution]) -> None:
-    """The chapter has both states on one axis, where the three curves of infectives run together."""
+    """The chapter has both compartments on one axis, where the three curves of infectives run together."""
     with study.figure("brauer-three-patches", 10, 5) as figure:
         upper, lower = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
         for column, (panel, solution) in enumerate(solutions.items()):

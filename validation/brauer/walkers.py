@@ -13,7 +13,7 @@ from validation.harness import Claim, Study
 
 WALKERS = 2000
 SITES = 20
-FALSE_ALARMS = 1e-4  # the chance that a right engine misses one claim
+FALSE_ALARMS = 1e-4  # the probability that a correct engine misses one claim
 _COARSE: dict[str, Any] = {"lattice.sites": SITES, "time.end": 10, "time.every": 10}
 _POINT = {"initial.u": "population / 0.5 * (abs(x - 3.25) < 0.25)"}
 RELEASES: dict[str, tuple[str, dict[str, Any]]] = {

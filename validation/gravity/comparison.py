@@ -1,4 +1,4 @@
-"""Setting fadeout's results beside the paper's equations."""
+"""Comparing fadeout's results with the paper's equations."""
 
 from typing import Any
 
@@ -29,11 +29,11 @@ def both_forms(example: str, others: dict[str, Any] | None = None, **changes: An
 
 
 def counts(solution: fadeout.Solution) -> Floats:
-    """[time, state, patch]."""
+    """[time, compartment, patch]."""
     return solution.curves.trajectory[:, :, :3].transpose(0, 2, 1)
 
 
 def largest_gap(solution: fadeout.Solution, paper: Gravity) -> float:
-    """Between the two solutions from the same start, over all times, states and patches."""
+    """Between the two solutions from the same start, over all times, compartments and patches."""
     ours = counts(solution)
     return float(np.abs(ours - paper.solve(ours[0], solution.scenario.times)).max())

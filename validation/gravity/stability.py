@@ -1,4 +1,4 @@
-"""The disease-free state: whether equal sizes last, and whether an infection can invade."""
+"""The disease-free equilibrium: whether equal sizes last, and whether an infection can invade."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,7 +21,7 @@ def claims(study: Study) -> Iterator[Claim]:
     yield from _thresholds()
     with study.figure("gravity-stability", height=3.8) as figure:
         left, right = figure.subplots(1, 2)
-        yield from _fates(left)
+        yield from _final_patch_sizes(left)
         yield from _travel(right, study)
 
 
@@ -32,7 +32,7 @@ def _sizes(example: str, start: Floats, end: float, **changes: Any) -> Floats:
 
 
 def _measured_rate(example: str, shape: Floats, duration: float, **changes: Any) -> float:
-    """Of a disturbance of about one person in 10⁴, which is also the order of the terms that linear theory drops."""
+    """Of a perturbation of about one person in 10⁴, which is also the order of the terms that linear theory drops."""
     gaps = (_sizes(example, TOTAL / len(shape) + shape, duration, **changes) - TOTAL / len(shape)) @ shape
     return float(np.log(gaps[-1] / gaps[0]) / duration)
 
@@ -50,7 +50,7 @@ def _eigenvalues() -> Iterator[Claim]:
         yield Claim.near(f"Six towns: leading mode at τ1 = 1, τ2 = {tau2}", rates[mode], measured, relative=1e-3)
 
 
-def _fates(axes: Axes) -> Iterator[Claim]:
+def _final_patch_sizes(axes: Axes) -> Iterator[Claim]:
     years = 30  # 22 times the time scale of the eigenvalue
     fates = ((1.2, 0.8, "<", TOTAL / 2, BLUE), (1, 1, "=", 60_000, GREEN), (0.8, 1.2, ">", TOTAL, VERMILION))
     for tau1, tau2, relation, end, colour in fates:

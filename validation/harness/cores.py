@@ -1,4 +1,4 @@
-"""Sharing out the cores, so that work goes side by side and no core is asked for twice."""
+"""Parallel maps in which each process is pinned to its own cores."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -15,8 +15,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def as_they_end(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[Item, Result]]:
-    """Started in order, each in a process that keeps to its share of the cores. One share needs no new process."""
+def map_unordered(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[Item, Result]]:
+    """Yield items with their results as they complete. They start in order; a single worker runs in this process."""
     count = min(core_count(), len(items))
     if count <= 1:
         yield from ((item, work(item)) for item in items)
@@ -24,7 +24,7 @@ def as_they_end(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterat
     shares = get_context().SimpleQueue()
     for first in range(count):
         shares.put(slice(first, None, count))
-    processes = ProcessPoolExecutor(count, initializer=_keep_to_one_of, initargs=(shares,))
+    processes = ProcessPoolExecutor(count, initializer=_pin_to_cores, initargs=(shares,))
     try:
         pending = {processes.submit(work, item): item for item in items}
         yield from ((pending[future], future.result()) for future in as_completed(pending))
@@ -34,13 +34,13 @@ def as_they_end(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterat
     processes.shutdown()
 
 
-def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> dict[Item, Result]:
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> dict[Item, Result]:
     """In the order of the items."""
-    results = dict(as_they_end(work, items))
+    results = dict(map_unordered(work, items))
     return {item: results[item] for item in items}
 
 
-def _keep_to_one_of(shares: SimpleQueue[slice]) -> None:
-    """fadeout starts as many workers as it sees cores. Where the system cannot hide any, they take turns."""
+def _pin_to_cores(shares: SimpleQueue[slice]) -> None:
+    """fadeout starts as many workers as it sees cores. Without CPU affinity, the processes share them all."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[shares.get()])

@@ -1,4 +1,4 @@
-"""Finding the scripts, running them side by side and printing their claims."""
+"""Finding the scripts, running them in parallel and printing their claims."""
 
 import pkgutil
 import time
@@ -15,12 +15,12 @@ from rich.text import Text
 
 import validation
 from validation.harness import Claim, Study
-from validation.harness.cores import as_they_end
+from validation.harness.cores import map_unordered
 from validation.harness.skipping import Skipped
 
 # These start first, in this order, so that the short ones fill the gaps at the end.
 LONGEST = (
-    "laws.engines",
+    "distributions.engines",
     "limits.convergence",
     "limits.thresholds",
     "limits.fronts",
@@ -28,11 +28,11 @@ LONGEST = (
     "studies.measles",
     "limits.reference",
     "limits.noise",
-    "leaping.first_case",
-    "leaping.outbreaks",
+    "tau_leaping.first_case",
+    "tau_leaping.outbreaks",
     "power",
-    "laws.master_equation",
-    "laws.dsmts",
+    "distributions.master_equation",
+    "distributions.dsmts",
     "studies.travel_restrictions",
     "individuals.take_off",
     "hsu_zee.tipping",
@@ -77,7 +77,7 @@ def run_all(names: Sequence[str], study: Study) -> bool:
     """Whether every claim holds."""
     queue = [name for name in LONGEST if name in names] + [name for name in names if name not in LONGEST]
     outcomes, log = {}, Console(stderr=True, markup=False, highlight=False)
-    for name, outcome in as_they_end(partial(run_script, study=study), queue):
+    for name, outcome in map_unordered(partial(run_script, study=study), queue):
         outcomes[name] = outcome
         missed = f", {outcome.misses} missed" if outcome.misses else ""
         log.print(f"{len(outcomes)}/{len(names)} {name}: {outcome.seconds:.0f} s{missed}")

@@ -1,4 +1,4 @@
-"""Data that may not ship with fadeout, and going without it."""
+"""External data that may not ship with fadeout, and skipping the scripts that need it."""
 
 import os
 from pathlib import Path
@@ -9,7 +9,7 @@ class Skipped(Exception):
 
 
 def public_data(name: str) -> Path:
-    """A file or folder of the outside data. If the variable names a folder that lacks it, that is a fault."""
+    """A file or folder of the external data. If the variable names a folder that lacks it, that is a fault."""
     if not (folder := os.environ.get("FADEOUT_PUBLIC_DATA")):
         raise Skipped(f"set FADEOUT_PUBLIC_DATA to the folder that holds {name}")
     if not (path := Path(folder) / name).exists():

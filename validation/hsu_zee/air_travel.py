@@ -70,7 +70,7 @@ def _thresholds(first: fadeout.Solution, second: fadeout.Solution) -> Iterator[C
         yield Claim.near(text, countries.eigenvalues()[1], late_growth, absolute=SOLVER_ERROR)
 
 
-def _whole_course(number: int, solution: fadeout.Solution, countries: Countries) -> Iterator[Claim]:
+def _trajectory(number: int, solution: fadeout.Solution, countries: Countries) -> Iterator[Claim]:
     error = largest_error(counts(solution), countries.solution(START, solution.scenario.times))
     yield Claim.below(f"(3) simulation {number} against the matrix exponential, relative error", SOLVER_ERROR, error)
     moment = countries.saturation_time(*SOURCE)
@@ -92,7 +92,7 @@ def _totals(solution: fadeout.Solution, references: tuple[float, float]) -> Iter
 
 
 def _simulation_1(solution: fadeout.Solution) -> Iterator[Claim]:
-    yield from _whole_course(1, solution, FIRST)
+    yield from _trajectory(1, solution, FIRST)
     source, neighbour = counts(solution)[150, :, 1]
     expected = FIRST.sustained_infected(source)
     yield Claim.near("(10) the neighbour's infected in week 150", expected, neighbour, relative=SOLVER_ERROR)
@@ -107,7 +107,7 @@ def _simulation_1(solution: fadeout.Solution) -> Iterator[Claim]:
 
 
 def _simulation_2(solution: fadeout.Solution) -> Iterator[Claim]:
-    yield from _whole_course(2, solution, SECOND)
+    yield from _trajectory(2, solution, SECOND)
     peak = late_peak(solution, 2700)
     yield Claim.near("The neighbour's peak, reference value", 128_035.0, peak, relative=REFERENCE_ERROR)
     yield from _totals(solution, (999_989_500, 100_010_500))

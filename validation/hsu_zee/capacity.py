@@ -1,6 +1,6 @@
-"""Whether the neighbour tips over under (14): in the ODE, and as an exact law for whole people.
+"""Whether the neighbour tips over under (14): in the ODE, and as an exact probability in the stochastic model.
 
-When its exports matter the source has millions of cases, so chance only shifts their date. They then reach the
+When its exports matter the source has millions of cases, so noise only shifts their date. They then reach the
 neighbour as a Poisson stream, whose infected are a birth-and-death chain with immigration.
 """
 
@@ -32,7 +32,7 @@ def critical_capacity() -> float:
     return brentq(excess, 7000, 10_000, xtol=0.01)
 
 
-def tipping_chance(capacity: float, scale: float) -> float:
+def tipping_probability(capacity: float, scale: float) -> float:
     """From Kolmogorov's backward equation. Nobody returns from the ceiling: the odds are below e⁻³⁰."""
     infected = np.arange(int(2 * capacity * scale) + 600)
     recovery = FIRST.r[1] + (OVERLOADED[1] - FIRST.r[1]) * infected / (infected + capacity * scale)
@@ -42,9 +42,9 @@ def tipping_chance(capacity: float, scale: float) -> float:
     log_odds = np.concatenate([[0], np.cumsum(np.log(down[1:-1] / up[1:-1]))])
     steps = np.concatenate([[0], np.cumsum(np.exp(log_odds - log_odds.max()))])
 
-    def derivative(week: float, chance: Array) -> Array:
+    def derivative(week: float, probability: Array) -> Array:
         arrivals = scale * ARRIVALS * np.exp(min(GROWTH * week, -DECLINE * week))
-        gain, change = np.diff(chance), np.zeros_like(chance)
+        gain, change = np.diff(probability), np.zeros_like(probability)
         change[:-1] -= (up[:-1] + arrivals) * gain
         change[1:-1] += down[1:-1] * gain[:-1]
         return change

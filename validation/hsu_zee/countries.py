@@ -29,7 +29,7 @@ def solved(example: str, **settings: Any) -> fadeout.Solution:
 
 
 def counts(solution: fadeout.Solution) -> Array:
-    """[time, country, state]"""
+    """[time, country, compartment]"""
     return solution.curves.trajectory[:, :, :-1]
 
 

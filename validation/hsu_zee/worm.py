@@ -50,7 +50,7 @@ def _slammer(ensemble: fadeout.Ensemble) -> Iterator[Claim]:
     curve = logistic(SLAMMER_RATE, TOTAL, 1, ensemble.scenario.times)
     error = largest_error(counts(ensemble.ode)[..., 1].sum(axis=1), curve)
     yield Claim.below("Slammer: the total is logistic, relative error", SOLVER_ERROR, error)
-    # With whole machines, the time to the last infection is a sum of exponential waits.
+    # In the stochastic model, the time to the last infection is a sum of exponential waiting times.
     infected = np.arange(1, TOTAL)
     waits = 1 / (SLAMMER_RATE * infected * (1 - infected / TOTAL))
     standard_error = np.sqrt(np.sum(waits**2) / ensemble.runs)

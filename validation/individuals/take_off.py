@@ -18,8 +18,8 @@ from fadeout.figures.style import GREY, VERMILION
 from fadeout.wording import plural
 from validation.harness import Claim, Study
 from validation.harness.marks import MARKS
+from validation.harness.overrides import always_leaping
 from validation.harness.sampling import runs_of
-from validation.harness.tampering import always_leaping
 
 _R0 = 2
 _STANDARD_ERRORS = 4
@@ -81,13 +81,13 @@ def claims(study: Study) -> Iterator[Claim]:
 
 
 def _outbreak(major: int, beta: Any = _R0, flows: dict[str, str] | None = None, **sections: Any) -> fadeout.Scenario:
-    """Cases are born, as if drawn from endless susceptibles. `major` is too many for a chain that ends to reach."""
+    """Cases are born, as if drawn from unlimited susceptibles. No minor outbreak reaches `major`."""
     flows = flows or {"-> I": "force", "I ->": "I"}
     states = [state for state in "IE" if f"{state} ->" in " ".join(flows)]
     return fadeout.load(
         {
             "time": {"end": 1000, "every": 1000},
-            "patches": {"count": 1, "population": 1},  # the first state is I, so this is the first case
+            "patches": {"count": 1, "population": 1},  # the first compartment is I, so this is the first case
             "parameters": {"beta": beta, "force": f"beta * I * (cases < {major})"},
             "disease": {"states": states, "infected": states, "major": major},
             "flows": flows,
@@ -118,9 +118,9 @@ def _two_towns(**sections: Any) -> fadeout.Scenario:
 
 
 def _predicted(scenario: fadeout.Scenario) -> float:
-    chance = fadeout.analyze(scenario).outbreak_probability
-    assert chance is not None
-    return chance
+    probability = fadeout.analyze(scenario).outbreak_probability
+    assert probability is not None
+    return probability
 
 
 def _draw(axes: Axes, theory: dict[Any, float], shares: list[tuple[Any, Share]]) -> None:

@@ -47,7 +47,7 @@ def claims(study: Study) -> Iterator[Claim]:
     for factor, each in ((1, scenario), (6, unstable)):
         endemic = fadeout.analyze(each).endemic or {}
         growth = PATCHES.constant_flux_growth_rate(susceptible, factor * infected).max()
-        text = f"Growth rate of disturbances when {10 * factor} infected leave the city a year"
+        text = f"Growth rate of perturbations when {10 * factor} infected leave the city a year"
         yield Claim.near(text, growth, endemic.get("growth_rate"), relative=SOLVER_ERROR)
     _draw(study, scenario.times, shares, solved_shares(unstable), expected[0, 1])
 

@@ -77,12 +77,12 @@ def _wave(study: Study, number: int, ratio: float) -> Iterator[Claim]:
     _draw_wave(study, number, ratio, shares, peaks)
 
 
-def _kicked(pattern: Any, rate: float) -> Array:
-    """Uncoupled patches at rest would stay so. Hence all start with half as many infected again."""
+def _perturbed(pattern: Any, rate: float) -> Array:
+    """Uncoupled patches would stay at equilibrium. Hence all start with half as many infected again."""
     return _solved(SYNCHRONY_TIMES, onset=1, r=rate, next=pattern, **{"initial.I": "1.5 * population * mu / gamma"})
 
 
-def _kicked_as_typed(matrix: Array) -> Array:
+def _perturbed_as_printed(matrix: Array) -> Array:
     start = _patches().isolated_steady_state() * [1, 1.5]
     return _patches().many_patch_solution(lambda _: RATE * matrix, start, SYNCHRONY_TIMES)
 
@@ -101,9 +101,9 @@ def _locked(shares: Array) -> int:
 
 
 def _synchrony(study: Study) -> Iterator[Claim]:
-    solved = {name: _kicked(setting, RATE) for name, (setting, _) in PATTERNS.items()}
+    solved = {name: _perturbed(setting, RATE) for name, (setting, _) in PATTERNS.items()}
     for name, (_, matrix) in PATTERNS.items():
-        typed = _kicked_as_typed(matrix)
+        typed = _perturbed_as_printed(matrix)
         yield Claim.below(f"(36), (37) {name}, relative error", SOLVER_ERROR, largest_error(solved[name], typed))
 
     locked = {name: _locked(shares) for name, shares in solved.items()}
@@ -117,7 +117,7 @@ def _synchrony(study: Study) -> Iterator[Claim]:
         text = f"Correlation between patches: higher in {tighter} than in {looser}"
         yield Claim.above(text, _correlation(solved[looser]), _correlation(solved[tighter]))
 
-    weaker = [_kicked(PATTERNS["all to all"][0], RATE * factor) for factor in study.size([1e-3, 1e-2, 1e-1], [1e-3])]
+    weaker = [_perturbed(PATTERNS["all to all"][0], RATE * factor) for factor in study.size([1e-3, 1e-2, 1e-1], [1e-3])]
     correlations = [_correlation(shares) for shares in (*weaker, solved["all to all"])]
     text = "Correlation, all to all, rises with r from 2·10⁻⁶ to 0.002 (least step)"
     yield Claim.above(text, 0, np.diff(correlations).min())

@@ -29,13 +29,13 @@ EPIDEMIC = 2
 
 
 def claims(study: Study) -> Iterator[Claim]:
-    yield from _at_rest()
+    yield from _equilibria()
     yield from _starting(study)
     yield from _stopping(study)
     yield from _strength(study)
 
 
-def _at_rest() -> Iterator[Claim]:
+def _equilibria() -> Iterator[Claim]:
     yield Claim.near("R0 = β₁/γ before migration", 12, fadeout.analyze("migration-onset").r0, relative=STEADY_ERROR)
     for back in (0, 0.25):
         steady = steady_shares(fadeout.load("migration-onset", onset=1, r=1, next=[[0, RATE], [back, 0]]))
@@ -82,7 +82,7 @@ def _starting(study: Study) -> Iterator[Claim]:
     quarter = PATCHES.period()[0] / 4
     yield Claim.between("Fig. 3: it comes with the region's first (years apart)", -quarter, quarter, delay)
     for number, tau, shares, guide in ((2, SLOW, slow, slow_guide), (3, SUDDEN, sudden, sudden_guide)):
-        _draw_course(study, f"liebovitch-fig-{number}", f"Migration starts over τ = {tau} years", shares, guide)
+        _draw_trajectory(study, f"liebovitch-fig-{number}", f"Migration starts over τ = {tau} years", shares, guide)
 
 
 def _stopping(study: Study) -> Iterator[Claim]:
@@ -93,7 +93,7 @@ def _stopping(study: Study) -> Iterator[Claim]:
     yield Claim.below("Stopping slowly: no epidemic", EPIDEMIC, (slow / slow_guide)[..., 1].max())
     heights = (sudden / sudden_guide)[..., 1].max(axis=0)
     yield Claim.above("Stopping suddenly: epidemics in both patches", EPIDEMIC, heights.min())
-    _draw_course(study, "liebovitch-stopping", f"Migration stops over τ = {SUDDEN} years", sudden, sudden_guide)
+    _draw_trajectory(study, "liebovitch-stopping", f"Migration stops over τ = {SUDDEN} years", sudden, sudden_guide)
 
 
 def _highest_shares(rates: Array, taus: Array) -> Array:
@@ -138,7 +138,7 @@ def _strength(study: Study) -> Iterator[Claim]:
         axes.legend(reverse=True)
 
 
-def _draw_course(study: Study, name: str, title: str, shares: Array, guide: Array) -> None:
+def _draw_trajectory(study: Study, name: str, title: str, shares: Array, guide: Array) -> None:
     with study.figure(name) as figure:
         for state, axes in enumerate(figure.subplots(1, 2)):
             for patch, (people, colour) in enumerate((("region", BLUE), ("newcomers", VERMILION))):

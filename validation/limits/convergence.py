@@ -1,6 +1,6 @@
-"""In every model family the runs close in on the ODE as 1 / √population, and the agents lie on the same line.
+"""In every model family the runs converge to the ODE as 1 / √population, and the agents lie on the same line.
 
-`leap` carries the line on to a million times the people, where a bias would soon outweigh the noise.
+`leap` extends the line to a million times the people, where a bias would soon outweigh the noise.
 """
 
 import math
@@ -19,7 +19,7 @@ from fadeout.studies.converge.errors import LIMIT_SLOPE, ErrorCurve, signed
 from fadeout.studies.converge.figure import draw_errors, draw_lines, plain_log_ticks
 from patchmodel.arrays import Floats
 from validation.harness import Claim, Study
-from validation.harness.cores import side_by_side
+from validation.harness.cores import parallel_map
 from validation.limits.small_families import FAMILIES
 
 _SCALES = (1, 4, 16, 64)
@@ -27,7 +27,7 @@ _AGENT_SCALES = _SCALES[:2]
 _AGENT_SHARE = 3  # the agents get one run for this many of `exact`
 _LEAP_SCALES, _LEAP_RUNS = (1e2, 1e4, 1e6), 16
 _SLOPE_TOLERANCE = 0.1
-_STANDARD_ERRORS = 4.5  # the logarithm of a mean square has a heavier tail than a normal law
+_STANDARD_ERRORS = 4.5  # the logarithm of a mean square has a heavier tail than a normal distribution
 _QUICK = ("commuter", "residence-time", "fisher")
 _COLUMNS = 4
 _COLOURS = {"by patch": (BLUE, ORANGE, "black"), "by site": (GREEN, PURPLE, GREY)}
@@ -43,14 +43,14 @@ class Curves:
 
     @property
     def agent_variances(self) -> Floats:
-        """Of their errors' logarithms. If they follow the law of `exact`, its many runs give the better spread."""
+        """Of their errors' logarithms. If they are distributed as in `exact`, its many runs give the better spread."""
         return self.exact.spread[: len(self.agents)] ** 2 * self.exact.runs / self.agents.runs
 
 
 def claims(study: Study) -> Iterator[Claim]:
     names = study.size(tuple(FAMILIES), _QUICK)
     # A family to each core: starting workers for each of the agents' short ensembles would cost more than it saves.
-    measured = side_by_side(_measure, names)
+    measured = parallel_map(_measure, names)
     for name, errors in measured.items():
         yield from _judge(name, errors)
     yield from _pooled([errors["by patch"] for errors in measured.values()])
@@ -60,7 +60,7 @@ def claims(study: Study) -> Iterator[Claim]:
 
 
 def family_claims(name: str) -> Iterator[Claim]:
-    """Those of one of `FAMILIES`, measured in this process, so that tampering with an engine reaches them."""
+    """Those of one of `FAMILIES`, measured in this process, so that overrides of an engine apply."""
     return _judge(name, _measure(name))
 
 

@@ -1,13 +1,13 @@
-"""Fronts of whole individuals are slower than c*, and gain on it as the density grows.
+"""Stochastic fronts are slower than c*, and approach it as the density grows.
 
-A solved front is slower than c* too for any finite time, and a lattice has a c* of its own. So the runs are also held
-against the solved front on the same lattice, measured in the same way over the same window. What is left is due to
-chance and to whole numbers, and by Brunet and Derrida's argument shrinks only like 1 / ln² N.
+A solved front is slower than c* too for any finite time, and a lattice has a c* of its own. So the runs are also
+compared with the solved front on the same lattice, measured in the same way over the same window. What is
+left is due to noise and integer counts, and by Brunet and Derrida's argument shrinks only like 1 / ln² N.
 
 A difference of speeds must exceed three standard errors. The runs are so many that each is expected to be over seven,
 which makes a false alarm rarer than 1 in 1,000 for all together.
 
-`leap` must give Fisher's front the speed that `exact` does, and carries it on to a density that only it can afford.
+`leap` must give Fisher's front the speed that `exact` does, and extends it to a density that only it can afford.
 """
 
 from collections.abc import Iterator
@@ -23,8 +23,8 @@ import fadeout
 from fadeout.figures.style import BLUE, GREEN, GREY, ORANGE
 from patchmodel.arrays import Floats, Ints
 from validation.harness import Claim, Study
+from validation.harness.overrides import always_leaping
 from validation.harness.sampling import runs_of
-from validation.harness.tampering import always_leaping
 
 _STANDARD_ERRORS = 3
 _ALIKE = 4  # standard errors
@@ -34,7 +34,7 @@ _LEAPING_SCALE = 128
 
 @dataclass(frozen=True)
 class Front:
-    """An example with D = 1, whose first state goes from one level to another as the front passes."""
+    """An example with D = 1, whose first compartment goes from one level to another as the front passes."""
 
     example: str
     growth: float  # of the few at the leading edge
@@ -65,9 +65,9 @@ class Front:
         return self.speed(fadeout.solve(self.scenario).curves.profile)
 
     def speed(self, profile: Floats | Ints) -> float:
-        """Over the second half of the time, from counts as [time, site, state].
+        """Over the second half of the time, from counts as [time, site, compartment].
 
-        It is the rate at which the state's total changes, over its change per unit length in the wake. Unlike the
+        It is the rate at which the compartment's total changes, over its change per unit length in the wake. Unlike the
         crossing of a level, that needs no smooth profile.
         """
         times, counts = self.scenario.times, profile[:, :, 0]
@@ -81,13 +81,13 @@ class Front:
         speeds = [self.speed(run.profile) for run in sample if np.isnan(run.extinct_at)]
         return float(np.mean(speeds)), float(np.std(speeds, ddof=1) / np.sqrt(len(speeds)))
 
-    def graininess(self, scale: float) -> float:
+    def discreteness(self, scale: float) -> float:
         """1 / ln² N, where N individuals live within the length over which the tail falls by e."""
         return float(np.log(self.density * scale / self.steepness) ** -2)
 
-    def brunet_derrida(self, graininess: float) -> float:
+    def brunet_derrida(self, discreteness: float) -> float:
         """The loss of speed to leading order, π² λ² c″(λ) / (2 ln² N). With diffusion λ² c″(λ) is c*."""
-        return float(np.pi**2 * self.c_star * graininess / 2)
+        return float(np.pi**2 * self.c_star * discreteness / 2)
 
 
 FISHER = Front("fisher", growth=1, density=100, wake=(10, 40))
@@ -132,18 +132,18 @@ def _front_claims(front: Front, speeds: dict[float, tuple[float, float]]) -> Ite
     # N is defined only up to a factor, so the leading term gives the size of the loss and not its digits.
     densest = max(speeds)
     text = f"{name}: the loss that is left is under twice Brunet and Derrida's"
-    yield Claim.below(text, 2 * front.brunet_derrida(front.graininess(densest)), solved - speeds[densest][0])
+    yield Claim.below(text, 2 * front.brunet_derrida(front.discreteness(densest)), solved - speeds[densest][0])
 
 
 def _draw(axes: Axes, front: Front, speeds: dict[float, tuple[float, float]]) -> None:
-    graininess, (means, errors) = [front.graininess(scale) for scale in speeds], np.array([*speeds.values()]).T
-    limit, right = front.lattice_speed(front.steepness), 1.15 * max(graininess)
+    discreteness, (means, errors) = [front.discreteness(scale) for scale in speeds], np.array([*speeds.values()]).T
+    limit, right = front.lattice_speed(front.steepness), 1.15 * max(discreteness)
     axes.axhline(limit, color=GREY, linestyle=":", linewidth=1, label="c* of the lattice")
     axes.axhline(front.c_star, color=GREY, linewidth=1, label="c*")
     axes.axhline(front.solved_speed, color=GREEN, label="solved, same lattice and window")
     axes.plot([0, right], [limit, limit - front.brunet_derrida(right)], color=ORANGE, label="Brunet–Derrida, large N")
-    axes.errorbar(graininess, means, 2 * errors, fmt="o", color=BLUE, markersize=4, label="runs, ± 2 standard errors")
-    for scale, x, y in zip(speeds, graininess, means, strict=True):
+    axes.errorbar(discreteness, means, 2 * errors, fmt="o", color=BLUE, markersize=4, label="runs, ± 2 standard errors")
+    for scale, x, y in zip(speeds, discreteness, means, strict=True):
         label = f"{front.density * scale:,g}" + (", by leap" if scale == _LEAPING_SCALE else "")
         axes.annotate(label, (x, y), (6, -11), textcoords="offset points", color=BLUE)
     axes.set(xlim=(0, right), ylim=(0.9 * means.min(), 1.03 * limit))

@@ -1,7 +1,7 @@
-"""Runs scatter about the ODE as the linear noise approximation says: over time, in their final size, and by frequency.
+"""Runs vary about the ODE as the linear noise approximation predicts: over time, in their final size, and by frequency.
 
 Each variance is compared on a log scale, with a standard error from the runs' own fourth moments. The largest of a
-case's gaps stays below the bound that chance passes once in 10,000 times (Bonferroni). `leap` has the same cases,
+case's gaps stays below a bound with a false-alarm probability of 1e-4 (Bonferroni). `leap` has the same cases,
 and is made to leap throughout.
 """
 
@@ -20,8 +20,8 @@ from fadeout.figures.style import BLUE, VERMILION, time_label
 from patchmodel.arrays import Floats
 from validation.harness import Claim, Study
 from validation.harness.marks import MARKS
+from validation.harness.overrides import always_leaping
 from validation.harness.sampling import runs_of
-from validation.harness.tampering import always_leaping
 
 _FALSE_ALARMS = 1e-4
 _MANY = 50  # people; a count below this is not expected to be Gaussian
@@ -40,7 +40,7 @@ CASES: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class LinearNoise:
+class Sample:
     scenario: fadeout.Scenario
     engine: str
     counts: Floats  # [run, time, patch, row]
@@ -53,28 +53,28 @@ def claims(study: Study) -> Iterator[Claim]:
     with study.figure("linear-noise", 13, study.size(6.6, 3.4)) as figure:
         *panels, final, spectrum = figure.subplots(study.size(2, 1), 4, squeeze=False).flat
         for axes, name in zip(panels, names, strict=True):
-            scatter = sampled(name, runs)
-            yield judged(scatter)
+            sample = sampled(name, runs)
+            yield judged(sample)
             yield judged(sampled(name, runs // 2, "leap"))
-            _draw(axes, scatter)
+            _draw(axes, sample)
         panels[0].legend(fontsize=8)
         yield from _final_sizes(final, runs)
         for engine in _ENGINES:
             yield from _spectrum(spectrum, engine, study.size(40, 12))
 
 
-def sampled(name: str, runs: int, engine: str = "exact") -> LinearNoise:
+def sampled(name: str, runs: int, engine: str = "exact") -> Sample:
     scenario, deviations = _theory(name)
-    counts = _paths(scenario, engine, runs, seed=4)
+    counts = _trajectories(scenario, engine, runs, seed=4)
     ode, predicted = (deviations[column].to_numpy().reshape(counts.shape[1:]) for column in ("ode", "sd"))
-    return LinearNoise(scenario, engine, counts, ode, predicted)
+    return Sample(scenario, engine, counts, ode, predicted)
 
 
-def judged(scatter: LinearNoise) -> Claim:
-    times = np.linspace(0, len(scatter.ode) - 1, _TIMES + 1).astype(int)[1:]
-    is_many = scatter.ode[times] >= _MANY
-    name = f"{scatter.scenario.name}, {scatter.engine}"
-    return _variances(name, scatter.counts[:, times][:, is_many], scatter.predicted[times][is_many])
+def judged(sample: Sample) -> Claim:
+    times = np.linspace(0, len(sample.ode) - 1, _TIMES + 1).astype(int)[1:]
+    is_many = sample.ode[times] >= _MANY
+    name = f"{sample.scenario.name}, {sample.engine}"
+    return _variances(name, sample.counts[:, times][:, is_many], sample.predicted[times][is_many])
 
 
 @cache
@@ -85,7 +85,7 @@ def _theory(name: str) -> tuple[fadeout.Scenario, pd.DataFrame]:
     return scenario, deviations
 
 
-def _paths(scenario: fadeout.Scenario, engine: str, runs: int, seed: int) -> Floats:
+def _trajectories(scenario: fadeout.Scenario, engine: str, runs: int, seed: int) -> Floats:
     """[run, time, patch, row]."""
     events = fadeout.solve(scenario).curves.events
     with always_leaping():
@@ -108,7 +108,7 @@ def _final_sizes(axes: Axes, runs: int) -> Iterator[Claim]:
     assert spread is not None
     predicted, totals = np.array([*spread["by_patch"].values(), spread["total"]]), {}
     for engine in _ENGINES:
-        cases = _paths(scenario, engine, runs, seed=5)[:, -1, :, -1]
+        cases = _trajectories(scenario, engine, runs, seed=5)[:, -1, :, -1]
         totals[engine] = cases.sum(axis=1)
         yield _variances(
             f"Final sizes of residence-time, {engine}", np.column_stack([cases, totals[engine]]), predicted
@@ -121,7 +121,7 @@ def _final_sizes(axes: Axes, runs: int) -> Iterator[Claim]:
 
 
 def _spectrum(axes: Axes, engine: str, runs: int) -> Iterator[Claim]:
-    """One city of `cross-coupled` with a milder disease, started at rest, where the ODE stays."""
+    """One city of `cross-coupled` with a milder disease, started at equilibrium, where the ODE stays."""
     every, skipped, length = 0.5, 200, 2000
     settings = {"patches.names": ["A"], "population": 100_000, "within": 4.08e-5, "gamma": 1, "initial": {}}
     at_rest = (fadeout.analyze(fadeout.load("cross-coupled", **settings)).endemic or {})["counts"]["A"]
@@ -129,7 +129,8 @@ def _spectrum(axes: Axes, engine: str, runs: int) -> Iterator[Claim]:
     scenario = fadeout.load("cross-coupled", **settings | {"initial": at_rest, "time": time})
     theory = fadeout.analyze(scenario).fluctuations
     assert theory is not None
-    departures = _paths(scenario, engine, runs, seed=6)[:, skipped:, 0, scenario.states.index("I")] - at_rest["I"]
+    counts = _trajectories(scenario, engine, runs, seed=6)
+    departures = counts[:, skipped:, 0, scenario.states.index("I")] - at_rest["I"]
     frequencies, power = signal.periodogram(departures, 1 / every, "hann", detrend=False)
     predicted = np.exp(np.interp(frequencies, theory["frequency"], np.log(theory["power"])))
     band = np.digitize(frequencies * theory["period"], [0.1, 0.5, 0.8, 1.2, 1.6, 3, 6])
@@ -151,13 +152,13 @@ def _spectrum(axes: Axes, engine: str, runs: int) -> Iterator[Claim]:
     axes.set(title="Spectrum at the endemic state", xlabel="cycles per infectious period", ylabel="power of I")
 
 
-def _draw(axes: Axes, scatter: LinearNoise) -> None:
-    scenario, shown = scatter.scenario, slice(None, None, max(1, len(scatter.ode) // 20))
+def _draw(axes: Axes, sample: Sample) -> None:
+    scenario, shown = sample.scenario, slice(None, None, max(1, len(sample.ode) // 20))
     for row, (state, dashes, marker) in zip(
         (0, scenario.states.index("I")), (("S", "-", "o"), ("I", "--", "^")), strict=True
     ):
-        axes.plot(scenario.times, scatter.predicted[:, 0, row], dashes, color=VERMILION, label=f"{state}, predicted")
-        observed = scatter.counts[:, shown, 0, row].std(axis=0, ddof=1)
+        axes.plot(scenario.times, sample.predicted[:, 0, row], dashes, color=VERMILION, label=f"{state}, predicted")
+        observed = sample.counts[:, shown, 0, row].std(axis=0, ddof=1)
         axes.plot(scenario.times[shown], observed, marker, color=BLUE, markersize=3.5, label=f"{state}, runs")
     axes.set(
         title=f"{scenario.name}: first patch", xlabel=time_label(scenario.unit), ylabel="standard deviation (people)"

@@ -12,10 +12,10 @@ from fadeout.studies.converge.errors import LIMIT_SLOPE, ErrorCurve
 from fadeout.studies.converge.figure import draw_errors, draw_lines, plain_log_ticks
 from patchmodel.arrays import Floats
 from validation.harness import Claim, Study
-from validation.harness.cores import side_by_side
+from validation.harness.cores import parallel_map
 from validation.limits import reference_case as case
 
-_STANDARD_ERRORS = 4.5  # the logarithm of a mean square has a heavier tail than a normal law
+_STANDARD_ERRORS = 4.5  # the logarithm of a mean square has a heavier tail than a normal distribution
 _EXACT_SHARE = 10  # runs of `exact` for each one of the plain model
 _HEADS = sum(case.POPULATION)
 
@@ -23,7 +23,7 @@ _HEADS = sum(case.POPULATION)
 def claims(study: Study) -> Iterator[Claim]:
     # At scale 1 the mean still lags the ODE by a term in 1 / population, which the full form would see in the slope.
     scales, runs = study.size(((4, 16, 64), 32), ((1, 16), 10))
-    ensembles = side_by_side(partial(_run, runs=runs), scales[::-1])  # the longest first
+    ensembles = parallel_map(partial(_run, runs=runs), scales[::-1])  # the longest first
     ode = case.counts_of(fadeout.simulate(case.scenario(), 1, seed=1, engine="exact", workers=1), "ode")
     exact = fadeout.converge(case.scenario(), scales, _EXACT_SHARE * runs, seed=1, engine="exact", workers=1).table
     population = _HEADS * np.array(scales, float)
@@ -35,7 +35,7 @@ def claims(study: Study) -> Iterator[Claim]:
         slope = curve.slope
         text = f"Plain Mesa model, {how}: slope (standard error {slope.standard_error:.3f})"
         yield Claim.near(text, LIMIT_SLOPE, slope.value, absolute=_STANDARD_ERRORS * slope.standard_error)
-        # If the two laws are one, the spread of `exact` is that of these runs, shrunk by its greater number.
+        # If the distributions are equal, the error of `exact` follows from the spread of these runs.
         error = np.sqrt((curve.spread**2).sum() * (1 + 1 / _EXACT_SHARE)) / len(scales)
         text = f"Plain Mesa model, {how}: log of its error over exact's"
         yield Claim.near(text, 0, np.log(curve.error / exact[column]).mean(), absolute=_STANDARD_ERRORS * error)

@@ -1,4 +1,4 @@
-"""One epidemic in three unequal towns, written both for the plain Mesa model and as a scenario with the same law."""
+"""One epidemic in three unequal towns, written both for the plain Mesa model and as an equivalent scenario."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""The models whose thresholds are checked, each with one number that carries it across R0 = 1."""
+"""The models whose thresholds are checked, each with one parameter that moves it across R0 = 1."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,21 +16,21 @@ class Model:
     title: str
     example: str
     settings: dict[str, Any]
-    knob: str
-    span: tuple[float, float]  # of the knob, over which R0 covers 0.7 to 2
+    parameter: str
+    bounds: tuple[float, float]  # of the parameter, over which R0 covers 0.7 to 2
     seeded: list[float] | str  # where the seeds are: initial.I for one person
     people: tuple[int, ...]
 
     def scenario(self, value: float, people: int) -> fadeout.Scenario:
         """With the same few seeds at every size."""
-        settings = {**self.settings, self.knob: value, "time.every": self.settings["time.end"]}
+        settings = {**self.settings, self.parameter: value, "time.every": self.settings["time.end"]}
         scale = people / fadeout.load(self.example, **settings, initial={}).population.sum()
         seeds = float(SEEDS / scale)
         seeded = f"{seeds!r} * ({self.seeded})" if isinstance(self.seeded, str) else np.multiply(seeds, self.seeded)
         return fadeout.load(self.example, **settings, initial={"I": seeded}, scale=scale)
 
     def value_for(self, r0: float) -> float:
-        return float(brentq(lambda value: self.r0(value) - r0, *self.span, rtol=1e-9))
+        return float(brentq(lambda value: self.r0(value) - r0, *self.bounds, rtol=1e-9))
 
     def r0(self, value: float) -> float:
         r0 = fadeout.analyze(self.scenario(value, self.people[-1])).r0
@@ -57,26 +57,14 @@ MODELS = {
     "travel": Model(
         "Travel alone",
         "commuter-contacts",
-        {
-            "time.end": 10_000,
-            "population": 1000,
-            "beta": _STRANGERS.tolist(),
-            "kappa": 1,
-            "mobility.return": 0.05,
-        },
+        {"time.end": 10_000, "population": 1000, "beta": _STRANGERS.tolist(), "kappa": 1, "mobility.return": 0.05},
         "mobility.leave",
         (1e-5, 0.05),
         [1, 0],
         _WITH_COMMUTERS,
     ),
     "residence": Model(
-        "Residence times",
-        "residence-time",
-        {"time.end": 10_000},
-        "gamma",
-        (0.1, 0.5),
-        [1, 0],
-        _WITHOUT,
+        "Residence times", "residence-time", {"time.end": 10_000}, "gamma", (0.1, 0.5), [1, 0], _WITHOUT
     ),
     "cross-coupled": Model(
         "Cross-coupled cities", "cross-coupled", {"time.end": 20}, "within", (1e-5, 2e-4), [1, 0], _WITHOUT

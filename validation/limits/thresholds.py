@@ -1,4 +1,4 @@
-"""Across R0 = 1 the share of major outbreaks follows the branching curve, more sharply the more people there are.
+"""Across R0 = 1 the share of major outbreaks follows the branching process, more sharply in larger populations.
 
 Away from the threshold, the largest population meets the curve: each point within four standard errors, and so does
 their sum. At the threshold the curve is 0, but some outbreaks still pass for major. Their share falls with the
@@ -17,8 +17,8 @@ import fadeout
 from fadeout.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
 from patchmodel.arrays import Floats
 from validation.harness import Claim, Study
+from validation.harness.overrides import always_leaping, stopping_at_outcome
 from validation.harness.sampling import runs_of
-from validation.harness.tampering import always_leaping, stopping_once_decided
 from validation.limits.threshold_models import MODELS, SEEDS, Model
 
 R0 = np.array([0.7, 0.85, 1, 1.15, 1.4, 1.7, 2])
@@ -27,14 +27,14 @@ _THRESHOLD = R0.tolist().index(1)
 _STANDARD_ERRORS = 4
 _CRITICAL_BETA = 0.0400365  # γ + μ
 _LEAPING = ("air-travel", "commuter", "residence")
-_MULTITUDE = 1_000_000
+_LARGE_POPULATION = 1_000_000
 
 
 @dataclass(frozen=True)
 class Crossing:
     model: Model
     engine: str
-    values: Floats  # [R0]: of the knob
+    values: Floats  # [R0]: of the parameter
     predicted: Floats  # [R0]
     shares: Floats  # [population, R0]
     runs: int
@@ -48,7 +48,7 @@ def claims(study: Study) -> Iterator[Claim]:
         yield from judged(crossing)
     yield Claim.near("The three-patch project's β_c", _CRITICAL_BETA, MODELS["three-patch"].value_for(1), absolute=5e-8)
     travel = MODELS["travel"]
-    alone = fadeout.analyze(travel.scenario(travel.span[1], travel.people[-1])).r0_isolated or {}
+    alone = fadeout.analyze(travel.scenario(travel.bounds[1], travel.people[-1])).r0_isolated or {}
     yield Claim.below(
         "Travel alone: the greater R0 of the towns in isolation", 1, max(r0 or 0 for r0 in alone.values())
     )
@@ -65,7 +65,7 @@ def cross(model: Model, runs: int) -> Crossing:
 
 
 def _leaping(crossing: Crossing) -> Crossing:
-    model = replace(crossing.model, people=(crossing.model.people[0], _MULTITUDE))
+    model = replace(crossing.model, people=(crossing.model.people[0], _LARGE_POPULATION))
     return _crossing(model, "leap", crossing.values, crossing.runs // 2)
 
 
@@ -75,7 +75,7 @@ def _crossing(model: Model, engine: str, values: Floats, runs: int) -> Crossing:
     shares = np.empty((len(model.people), len(R0)))
     for family, (size, point) in enumerate(np.ndindex(shares.shape)):
         scenario = model.scenario(float(values[point]), model.people[size])
-        with stopping_once_decided(scenario.major), always_leaping():
+        with stopping_at_outcome(scenario.major), always_leaping():
             sample = runs_of(scenario, engine, runs, len(model.title), family, events=scenario.major)
             shares[size, point] = np.mean([run.trajectory[-1, :, -1].sum() >= scenario.major for run in sample])
     return Crossing(model, engine, values, np.array(predicted), shares, runs)
@@ -113,6 +113,6 @@ def _draw(axes: Axes, crossing: Crossing, leaping: Crossing | None) -> None:
         errors = 2 * np.sqrt(shares * (1 - shares) / runs)
         axes.errorbar(R0, shares, errors, fmt=marker, color=colour, markersize=4, label=label)
     axes.axvline(1, color=GREY, linestyle=":", linewidth=1)
-    knob = f"{model.knob.removeprefix('mobility.')} = {crossing.values[_THRESHOLD]:.6g}"
-    axes.set(title=model.title, xlabel=f"R0, which is 1 at {knob}", ylim=(-0.02, 1))
+    parameter = f"{model.parameter.removeprefix('mobility.')} = {crossing.values[_THRESHOLD]:.6g}"
+    axes.set(title=model.title, xlabel=f"R0, which is 1 at {parameter}", ylim=(-0.02, 1))
     axes.legend(fontsize=8, loc="lower right")

@@ -88,7 +88,7 @@ def _draw_towns(figure: Figure, towns: pd.DataFrame) -> None:
         axes.plot(towns.mean_population, towns[column], marker, color=colour, markersize=2.5, alpha=0.6, label=name)
 
     dots(absent, "fraction_zero_weeks", "black", "observed")
-    dots(absent, "share_absent", BLUE, "whole people")
+    dots(absent, "share_absent", BLUE, "stochastic model")
     dots(absent, "ode_share_absent", VERMILION, "ODE with Poisson reports", "x")
     dots(spells, "fadeouts_per_year", "black")
     dots(spells, "yearly_fadeouts", BLUE)

@@ -18,15 +18,15 @@ from fadeout.stats.estimates import wilson_interval
 from meanfield.papers.liebovitch_schwartz import Array, Patches
 from validation.harness import Claim, Study
 from validation.liebovitch_schwartz import many_patches, onset
-from validation.studies.migration_noise import CLEAR, START, NoisyPaths, Sign, epidemic, noisy_paths, wave
+from validation.studies.migration_noise import CLEAR, START, NoiseSample, Signature, epidemic, sample_noise, wave
 
 SEED, ENGINE = 1, "exact"
 END, EVERY = 12.5, 0.05
 REGION, NEWCOMERS = 0, 1
-MILLION, HUMANITY = 1e6, 8e9  # the first patch has a million at scale 1
+MILLION, WORLD_POPULATION = 1e6, 8e9  # the first patch has a million at scale 1
 ORDERED = 0.9  # Spearman's correlation
 
-Pair = tuple[NoisyPaths, NoisyPaths]  # with migration and without
+Pair = tuple[NoiseSample, NoiseSample]  # with migration and without
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Shares:
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class ScaledRuns:
     """Runs of the two patches at several scales."""
 
     scales: Sequence[float]
@@ -75,9 +75,9 @@ class Ladder:
 
 
 def claims(study: Study) -> Iterator[Claim]:
-    runs, paths, scales = study.size(24, 8), study.size(1000, 200), study.size([1, 2.5, 5, 10, 25], [1.0, 2.0])
+    runs, draws, scales = study.size(24, 8), study.size(1000, 200), study.size([1, 2.5, 5, 10, 25], [1.0, 2.0])
     migrating, control = (simulated(rate, scales, runs) for rate in (onset.RATE, 0))
-    theory, quiet = (noisy_paths(onset.PATCHES, rate, END, EVERY, paths, SEED) for rate in (onset.RATE, 0))
+    theory, quiet = (sample_noise(onset.PATCHES, rate, END, EVERY, draws, SEED) for rate in (onset.RATE, 0))
     epidemics = [each.shares(each.peaks() >= theory.epidemic_level(NEWCOMERS)) for each in (migrating, control)]
     predicted = epidemic(theory, quiet, NEWCOMERS, np.geomspace(1, 40, 33))
     last_patch = last_patch_alone(study.size([2, 4, 8], [1]), runs)
@@ -87,27 +87,27 @@ def claims(study: Study) -> Iterator[Claim]:
     if not study.is_quick:
         yield from survival(migrating, control, last_patch)
         yield from visibility(epidemics, predicted)
-        yield relighting(migrating, theory)
-        yield same_scatter(control, quiet)
-    outwards, inwards = chain_paths(1.1, 11, paths), chain_paths(0.9, 10.5, paths)
-    signs = chain_signs(outwards, inwards, np.logspace(3, 11, study.size(41, 9)))
+        yield reintroduction(migrating, theory)
+        yield same_variance(control, quiet)
+    outwards, inwards = chain_samples(1.1, 11, draws), chain_samples(0.9, 10.5, draws)
+    signatures = chain_signatures(outwards, inwards, np.logspace(3, 11, study.size(41, 9)))
     yield same_deviations("Fig. 5", outwards[0], fadeout.load("migration-wave"))
-    yield from along_the_chain(signs)
+    yield from along_the_chain(signatures)
 
     with study.figure("migration-and-patch-size", width=10, height=7.2) as figure:
         surviving, courses, rising, chain = figure.subplots(2, 2).flat
         draw_survival(surviving, migrating, control, last_patch)
-        draw_courses(courses, migrating, control, theory)
+        draw_trajectories(courses, migrating, control, theory)
         draw_epidemics(rising, epidemics, predicted)
-        draw_chain(chain, signs)
+        draw_chain(chain, signatures)
 
 
-def simulated(rate: float, scales: Sequence[float], runs: int) -> Ladder:
+def simulated(rate: float, scales: Sequence[float], runs: int) -> ScaledRuns:
     scenario, infected = fadeout.load("migration-onset", r=rate, **{"time.end": END}), []
     for scale in scales:
         counts = fadeout.simulate(scenario, runs, seed=SEED, engine=ENGINE, scale=scale).trajectories.I.to_numpy()
         infected.append(counts.reshape(runs, -1, 2)[:, round(START / EVERY) :].swapaxes(1, 2) / scale)
-    return Ladder(scales, np.array(infected))
+    return ScaledRuns(scales, np.array(infected))
 
 
 def last_patch_alone(sizes: Sequence[float], runs: int) -> Shares:
@@ -117,7 +117,7 @@ def last_patch_alone(sizes: Sequence[float], runs: int) -> Shares:
     return Shares(sizes, [round(runs * size["censored_share"]) for size in each], runs)
 
 
-def at_the_papers_sizes(migrating: Ladder, runs: int) -> Iterator[Claim]:
+def at_the_papers_sizes(migrating: ScaledRuns, runs: int) -> Iterator[Claim]:
     alive = migrating.survival(time=0)
     text = f"Fig. 3, the paper's sizes: share infected at the onset ({alive.hits[0]} of {runs}), upper limit"
     yield Claim.below(text, 0.5, alive.limits(1)[1])
@@ -126,7 +126,7 @@ def at_the_papers_sizes(migrating: Ladder, runs: int) -> Iterator[Claim]:
     yield Claim.below(text, START, chain["median_extinction_time_interval"][1])
 
 
-def survival(migrating: Ladder, control: Ladder, last_patch: Shares) -> Iterator[Claim]:
+def survival(migrating: ScaledRuns, control: ScaledRuns, last_patch: Shares) -> Iterator[Claim]:
     curves = {
         "with migration": migrating.survival(),
         "in the region itself": migrating.shares(migrating.infected[:, :, REGION, -1] > 0),
@@ -141,42 +141,42 @@ def survival(migrating: Ladder, control: Ladder, last_patch: Shares) -> Iterator
     yield Claim.above(text, control.survival().size_for(0.5)[2], migrating.survival().size_for(0.5)[1])
 
 
-def visibility(epidemics: list[Shares], predicted: Sign) -> Iterator[Claim]:
+def visibility(epidemics: list[Shares], predicted: Signature) -> Iterator[Claim]:
     induced, by_chance = epidemics
     text = f"Epidemics: {induced} with migration, {by_chance} without; least lead from 5 million on"
     yield Claim.above(text, 0, min(induced.limits(size)[0] - by_chance.limits(size)[1] for size in (5, 10, 25)))
     yield Claim.above("At 10 million, noise alone gives an epidemic too often", 1 - CLEAR, by_chance.limits(10)[0])
-    text = f"Linear noise is too hopeful: it has them clear from {shown(predicted.clear_from())} million"
+    text = f"Linear noise is too optimistic: it has them clear from {shown(predicted.clear_from())} million"
     yield Claim.below(text, 10, predicted.clear_from()[2])
 
 
-def relighting(migrating: Ladder, theory: NoisyPaths) -> Claim:
+def reintroduction(migrating: ScaledRuns, theory: NoiseSample) -> Claim:
     lost, peaks = migrating.infected[:, :, NEWCOMERS, 0] == 0, migrating.peaks()
-    relit = peaks[lost & (peaks > 0)] / theory.ode[NEWCOMERS].max()
-    higher = int(np.sum(relit > 1))
+    ratios = peaks[lost & (peaks > 0)] / theory.ode[NEWCOMERS].max()
+    higher = int(np.sum(ratios > 1))
     text = (
-        f"Newcomers without it at the onset: {migrating.shares(lost)}. Of {len(relit)} relit, {higher} peak above "
-        f"the ODE (median {np.median(relit):.2g} times), lower limit"
+        f"Newcomers uninfected at the onset: {migrating.shares(lost)}. Of {len(ratios)} reinfected, {higher} exceed "
+        f"the ODE (median {np.median(ratios):.2g} times), lower limit"
     )
-    return Claim.above(text, 0.5, wilson_interval(higher, len(relit))[0])
+    return Claim.above(text, 0.5, wilson_interval(higher, len(ratios))[0])
 
 
-def same_scatter(control: Ladder, quiet: NoisyPaths) -> Claim:
+def same_variance(control: ScaledRuns, quiet: NoiseSample) -> Claim:
     at_onset = control.infected[-1, :, :, 0] * np.sqrt(control.scales[-1])
     ratios = at_onset.std(axis=0, ddof=1) / quiet.noise[..., 0].std(axis=0)
     gaps = np.abs(ratios - 1) * np.sqrt(2 * (len(at_onset) - 1))
-    return Claim.below("At 25 million the runs scatter as linear noise does: gap in standard errors", 4, gaps.max())
+    return Claim.below("At 25 million the runs vary as linear noise predicts: gap in standard errors", 4, gaps.max())
 
 
-def chain_paths(ratio: float, end: float, paths: int) -> Pair:
+def chain_samples(ratio: float, end: float, draws: int) -> Pair:
     """The end comes after the ODE's first peaks in patches 2 to 20, and before any second."""
     steps = np.arange(many_patches.COUNT)
     patches = Patches(MILLION / 2.0**steps, 1200 / ratio**steps, np.full(len(steps), 0.02), 100)
-    migrating, control = (noisy_paths(patches, rate, end, 0.005, paths, SEED) for rate in (many_patches.RATE, 0))
+    migrating, control = (sample_noise(patches, rate, end, 0.005, draws, SEED) for rate in (many_patches.RATE, 0))
     return migrating, control
 
 
-def chain_signs(outwards: Pair, inwards: Pair, scales: Array) -> dict[str, Sign]:
+def chain_signatures(outwards: Pair, inwards: Pair, scales: Array) -> dict[str, Signature]:
     return {
         "Fig. 5: epidemic in patch 2": epidemic(*outwards, 1, scales),
         "Fig. 5: order of 2–10": wave(*outwards, 10, ORDERED, scales),
@@ -186,29 +186,29 @@ def chain_signs(outwards: Pair, inwards: Pair, scales: Array) -> dict[str, Sign]
     }
 
 
-def along_the_chain(signs: dict[str, Sign]) -> Iterator[Claim]:
-    for name, sign in signs.items():
+def along_the_chain(signatures: dict[str, Signature]) -> Iterator[Claim]:
+    for name, sign in signatures.items():
         first = MILLION * np.array(sign.clear_from())
-        yield Claim.above(f"{name}: clear from {shown(first)} people in patch 1", HUMANITY, first[1])
-    orders = [sign for name, sign in signs.items() if "order" in name]
-    hits, paths = max(round(sign.control[0] * sign.count) for sign in orders), orders[0].count
-    text = f"Without migration the peaks seldom fall in order (at most {hits} of {paths}), upper limit"
-    yield Claim.below(text, 1 - CLEAR, wilson_interval(hits, paths)[1])
+        yield Claim.above(f"{name}: clear from {shown(first)} people in patch 1", WORLD_POPULATION, first[1])
+    orders = [sign for name, sign in signatures.items() if "order" in name]
+    hits, draws = max(round(sign.control[0] * sign.count) for sign in orders), orders[0].count
+    text = f"Without migration the peaks seldom fall in order (at most {hits} of {draws}), upper limit"
+    yield Claim.below(text, 1 - CLEAR, wilson_interval(hits, draws)[1])
 
 
-def same_deviations(name: str, paths: NoisyPaths, scenario: fadeout.Scenario) -> Claim:
-    table = fadeout.analyze(fadeout.load(scenario, **{"time.end": paths.times[-1]})).deviations
+def same_deviations(name: str, sample: NoiseSample, scenario: fadeout.Scenario) -> Claim:
+    table = fadeout.analyze(fadeout.load(scenario, **{"time.end": sample.times[-1]})).deviations
     assert table is not None
     expected = table.sd[(table.state == "I") & (table.time == table.time.max())].to_numpy()
-    gaps = np.abs(paths.noise[..., -1].std(axis=0) / expected - 1) * np.sqrt(2 * len(paths.noise))
-    return Claim.below(f"{name}: the paths end with the deviations of `analyze`: gap in standard errors", 4, gaps.max())
+    gaps = np.abs(sample.noise[..., -1].std(axis=0) / expected - 1) * np.sqrt(2 * len(sample.noise))
+    return Claim.below(f"{name}: the final deviations are those of `analyze`: gap in standard errors", 4, gaps.max())
 
 
 def shown(estimate: Sequence[float] | Array) -> str:
     return "{:g} ({:g}–{:g})".format(*(float(f"{number:.2g}") for number in estimate))
 
 
-def draw_survival(axes: Axes, migrating: Ladder, control: Ladder, last_patch: Shares) -> None:
+def draw_survival(axes: Axes, migrating: ScaledRuns, control: ScaledRuns, last_patch: Shares) -> None:
     migrating.survival().draw(axes, BLUE, "two patches, migration")
     control.survival().draw(axes, VERMILION, "two patches, no migration")
     last_patch.draw(axes, GREEN, "patch 20 alone, to year 10")
@@ -217,10 +217,10 @@ def draw_survival(axes: Axes, migrating: Ladder, control: Ladder, last_patch: Sh
     axes.legend(loc="lower right")
 
 
-def draw_courses(axes: Axes, migrating: Ladder, control: Ladder, theory: NoisyPaths) -> None:
+def draw_trajectories(axes: Axes, migrating: ScaledRuns, control: ScaledRuns, theory: NoiseSample) -> None:
     scale = migrating.scales[-1]
-    for ladder, colour, label in ((control, VERMILION, "no migration"), (migrating, BLUE, "migration")):
-        lines = axes.plot(theory.times, scale * ladder.infected[-1, :, NEWCOMERS].T, colour, linewidth=0.6, alpha=0.6)
+    for series, colour, label in ((control, VERMILION, "no migration"), (migrating, BLUE, "migration")):
+        lines = axes.plot(theory.times, scale * series.infected[-1, :, NEWCOMERS].T, colour, linewidth=0.6, alpha=0.6)
         lines[0].set_label(label)
     axes.plot(theory.times, scale * theory.ode[NEWCOMERS], "black", label="ODE")
     axes.axhline(scale * theory.epidemic_level(NEWCOMERS), color=GREY, linestyle=":", label="level of an epidemic")
@@ -229,7 +229,7 @@ def draw_courses(axes: Axes, migrating: Ladder, control: Ladder, theory: NoisyPa
     axes.legend(loc="upper left")
 
 
-def draw_epidemics(axes: Axes, epidemics: list[Shares], predicted: Sign) -> None:
+def draw_epidemics(axes: Axes, epidemics: list[Shares], predicted: Signature) -> None:
     epidemics[0].draw(axes, BLUE, "migration, simulated")
     epidemics[1].draw(axes, VERMILION, "no migration, simulated")
     axes.plot(predicted.scales, predicted.migrating, "--", color=BLUE, label="migration, predicted")
@@ -239,12 +239,12 @@ def draw_epidemics(axes: Axes, epidemics: list[Shares], predicted: Sign) -> None
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, fontsize=9)
 
 
-def draw_chain(axes: Axes, signs: dict[str, Sign]) -> None:
-    for (name, sign), colour in zip(signs.items(), (ORANGE, GREEN, PURPLE, BLUE, GREY), strict=True):
+def draw_chain(axes: Axes, signatures: dict[str, Signature]) -> None:
+    for (name, sign), colour in zip(signatures.items(), (ORANGE, GREEN, PURPLE, BLUE, GREY), strict=True):
         axes.semilogx(MILLION * sign.scales, sign.migrating - sign.control, "--", color=colour, label=name)
-    axes.axvline(HUMANITY, color="black", linewidth=0.8, linestyle=":", label="everyone on Earth")
-    axes.set(title="Predicted: the signs of the wave", xlabel="people in patch 1")
-    axes.set_ylabel("share of paths, less the control's")
+    axes.axvline(WORLD_POPULATION, color="black", linewidth=0.8, linestyle=":", label="everyone on Earth")
+    axes.set(title="Predicted: the signatures of the wave", xlabel="people in patch 1")
+    axes.set_ylabel("share of trajectories, minus the control's")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, fontsize=9)
 

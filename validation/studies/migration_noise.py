@@ -1,6 +1,6 @@
-"""Whole paths of Liebovitch and Schwartz's patches by the linear noise approximation, and what can be seen in them.
+"""Trajectories of Liebovitch and Schwartz's patches from the linear noise approximation, and signatures in them.
 
-`analyze` gives the deviations at each time, but the height and date of a peak depend on the whole path.
+`analyze` gives the deviations at each time, but the height and date of a peak depend on the whole trajectory.
 """
 
 from dataclasses import dataclass
@@ -13,17 +13,17 @@ from fadeout.stats.estimates import wilson_interval
 from meanfield.papers.liebovitch_schwartz import Array, Patches, onset
 
 START, TAU = 10, 0.1
-CLEAR = 0.95  # a sign is clear if it shows in this share of paths with migration, and is missing in as many without
+CLEAR = 0.95  # a signature is clear if this share of trajectories has it with migration, and lacks it without
 _STEP = 0.005  # years, over which the coefficients are frozen
 
 
 @dataclass(frozen=True, eq=False)
-class NoisyPaths:
+class NoiseSample:
     """Infected people from the onset on, at the paper's sizes."""
 
     times: Array
     ode: Array  # [patch, time]
-    noise: Array  # [path, patch, time]
+    noise: Array  # [trajectory, patch, time]
 
     def at(self, scale: float, patches: int | slice) -> Array:
         """Divided by the scale. Noise grows only as its root, so one sample serves all sizes."""
@@ -37,14 +37,14 @@ class NoisyPaths:
         return float(np.mean(self.at(scale, patch).max(axis=-1) >= level))
 
     def orders(self, scale: float, last: int) -> Array:
-        """[path]: Spearman's correlation of the dates of the peaks with the numbers of patches 2 to `last`."""
+        """[trajectory]: Spearman's correlation of the dates of the peaks with the numbers of patches 2 to `last`."""
         ranks = rankdata(self.at(scale, slice(1, last)).argmax(axis=-1), axis=1)
         return np.asarray(np.mean(zscore(ranks, axis=1) * zscore(np.arange(last - 1)), axis=1))
 
 
 @dataclass(frozen=True, eq=False)
-class Sign:
-    """The shares of `count` paths that show it, at each scale."""
+class Signature:
+    """The shares of `count` trajectories that show it, at each scale."""
 
     scales: Array
     migrating: Array
@@ -52,7 +52,7 @@ class Sign:
     count: int
 
     def clear_from(self) -> tuple[float, float, float]:
-        """The scale, and its limits from Wilson's interval for the paths drawn. nan if outside the scales."""
+        """The scale, and its limits from Wilson's interval for the sample. nan if outside the scales."""
         # A control that is the same at all scales has no bearing on which one is needed.
         right = np.minimum(self.migrating, 1 - self.control) if np.ptp(self.control) else self.migrating
         low, high = np.transpose([wilson_interval(round(share * self.count), self.count) for share in right])
@@ -66,35 +66,35 @@ class Sign:
         return float(np.exp(np.interp(CLEAR, shares[around], np.log(self.scales[around]))))
 
 
-def epidemic(migrating: NoisyPaths, control: NoisyPaths, patch: int, scales: Array) -> Sign:
+def epidemic(migrating: NoiseSample, control: NoiseSample, patch: int, scales: Array) -> Signature:
     level = migrating.epidemic_level(patch)
     shares = np.array([[each.share_reaching(level, scale, patch) for scale in scales] for each in (migrating, control)])
-    return Sign(scales, shares[0], shares[1], len(control.noise))
+    return Signature(scales, shares[0], shares[1], len(control.noise))
 
 
-def wave(migrating: NoisyPaths, control: NoisyPaths, last: int, least: float | None, scales: Array) -> Sign:
+def wave(migrating: NoiseSample, control: NoiseSample, last: int, least: float | None, scales: Array) -> Signature:
     """Peaks in the ODE's direction, with at least this correlation. None asks only for more than chance gives."""
     direction = np.sign(migrating.ode[last - 1].argmax() - migrating.ode[1].argmax())
     by_chance = direction * control.orders(1, last)  # the control's ODE is flat, so every scale has the same order
     least = float(np.quantile(by_chance, CLEAR, method="higher")) if least is None else least
     shares = np.array([np.mean(direction * migrating.orders(scale, last) > least) for scale in scales])
-    return Sign(scales, shares, np.full(len(scales), np.mean(by_chance > least)), len(by_chance))
+    return Signature(scales, shares, np.full(len(scales), np.mean(by_chance > least)), len(by_chance))
 
 
-def noisy_paths(patches: Patches, rate: float, end: float, every: float, count: int, seed: int) -> NoisyPaths:
-    """Along a one-way chain, which has gathered noise since it was at rest in year 0."""
+def sample_noise(patches: Patches, rate: float, end: float, every: float, count: int, seed: int) -> NoiseSample:
+    """Along a one-way chain, which has gathered noise since it was at equilibrium in year 0."""
     size, random = len(patches.N), np.random.default_rng(seed)
     chain, rest = rate * np.eye(size, k=1), patches.isolated_steady_state()
     halves = np.linspace(START, end, 2 * round((end - START) / _STEP) + 1)
     shares = patches.many_patch_solution(lambda time: onset(time, START, TAU) * chain, rest, halves)
 
-    gaps = _advanced(np.zeros((count, 2 * size)), *_linearised(patches, rest, 0 * chain), START, random)
+    gaps = _propagate(np.zeros((count, 2 * size)), *_linearised(patches, rest, 0 * chain), START, random)
     noise, stride = [gaps[:, size:]], round(every / _STEP)
     for step, (time, middle) in enumerate(zip(halves[1::2], shares[1::2], strict=True), start=1):
-        gaps = _advanced(gaps, *_linearised(patches, middle, onset(time, START, TAU) * chain), _STEP, random)
+        gaps = _propagate(gaps, *_linearised(patches, middle, onset(time, START, TAU) * chain), _STEP, random)
         if step % stride == 0:
             noise.append(gaps[:, size:])
-    return NoisyPaths(halves[:: 2 * stride], (patches.N * shares[:: 2 * stride, :, 1]).T, np.stack(noise, axis=-1))
+    return NoiseSample(halves[:: 2 * stride], (patches.N * shares[:: 2 * stride, :, 1]).T, np.stack(noise, axis=-1))
 
 
 def _linearised(patches: Patches, shares: Array, r: Array) -> tuple[Array, Array]:
@@ -111,8 +111,8 @@ def _linearised(patches: Patches, shares: Array, r: Array) -> tuple[Array, Array
     return jacobian, np.block([[births + cases, -cases], [-cases, of_infected]])
 
 
-def _advanced(gaps: Array, jacobian: Array, noise: Array, years: float, random: np.random.Generator) -> Array:
-    """[path, count]. Exact for frozen coefficients, by Van Loan's block exponential."""
+def _propagate(gaps: Array, jacobian: Array, noise: Array, years: float, random: np.random.Generator) -> Array:
+    """[trajectory, count]. Exact for frozen coefficients, by Van Loan's block exponential."""
     size, unit = len(jacobian), noise.max()  # a block of large numbers would cost the exponential its digits
     blocks = expm(years * np.block([[-jacobian, noise / unit], [0 * jacobian, jacobian.T]]))
     flow = blocks[size:, size:].T

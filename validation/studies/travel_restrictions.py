@@ -54,9 +54,9 @@ def from_one_case(study: Study) -> Iterator[Claim]:
     runs, towns = study.size(1000, 300), {"population": 10_000, "initial.I.high": 1, "p21": "p12"}
     shares = study.size("0:0.5:6", "0,0.5")
     sweep = fadeout.sweep(fadeout.load("residence-time", **towns), {"p12": shares}, runs, **SAMPLING)
-    table, chances = sweep.table, sweep.table.outbreak_probability
+    table, predicted = sweep.table, sweep.table.outbreak_probability
     ban, mixed = table.iloc[0], table.iloc[-1]
-    gaps = (table.major_share - chances).abs() / np.sqrt(chances * (1 - chances) / runs)
+    gaps = (table.major_share - predicted).abs() / np.sqrt(predicted * (1 - predicted) / runs)
     yield Claim.below("One case: take-off follows branching theory: largest gap in standard errors", 4, gaps.max())
     yield Claim.below("One case: it takes off less often with full mixing than under a ban", ban.low, mixed.high)
     yield Claim.above("One case: the ODE has more cases with full mixing", ban.ode_cases, mixed.ode_cases)

@@ -11,7 +11,7 @@ import fadeout
 from fadeout.cli import main
 from fadeout.studies.converge.errors import ErrorCurve
 from tests.support import scenario, sir
-from validation.harness.tampering import infection_off_by
+from validation.harness.overrides import infection_off_by
 
 DECAY = scenario({"I -> R": "I"}, end=1, population=100, initial={"I": 100})
 OUTBREAK = sir(population=300, initial={"I": 30}, end=40, every=2)

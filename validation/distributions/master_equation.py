@@ -1,7 +1,7 @@
 """All engines follow the master equation of a handful of people, and it follows the closed forms.
 
-Laws are compared by χ², with rare values pooled, and means by their standard errors. Each such claim raises a false
-alarm about once in 20,000 times, or a few times as often for the skewed mean of a few hundred runs.
+Distributions are compared by χ², with rare values pooled, and means by their standard errors. Each claim raises a
+false alarm about once in 20,000 times, or a few times as often for the skewed mean of a few hundred runs.
 """
 
 from collections.abc import Iterator
@@ -17,11 +17,11 @@ from scipy import stats
 import fadeout
 from fadeout.figures.style import GREY
 from patchmodel.arrays import Floats, Ints
+from validation.distributions import closed_forms
 from validation.harness import Claim, Study
 from validation.harness.marks import MARKS
+from validation.harness.overrides import always_leaping
 from validation.harness.sampling import runs_of
-from validation.harness.tampering import always_leaping
-from validation.laws import closed_forms
 
 _FALSE_ALARM = 5e-5
 _FEWEST_EXPECTED = 25  # runs in one class of the χ² test
@@ -69,7 +69,7 @@ class Sample:
     engine: str
     cases: Ints  # [run]
     durations: Floats  # [run]
-    lasting: Ints  # the infected in the runs that still have some once settled
+    surviving: Ints  # the infected at the first output time, in the runs not yet extinct
 
     @classmethod
     def draw(cls, name: str, engine: str, runs: int) -> "Sample":
@@ -85,8 +85,8 @@ class Sample:
         margin = stats.norm.isf(_FALSE_ALARM / 2) * stats.sem(self.durations)
         yield Claim.near(f"{text}: mean time to extinction", _duration(theory), self.durations.mean(), absolute=margin)
         if self.name == "SIS":
-            fit = _fit(self.lasting, _lasting_law(theory))
-            yield Claim.above(f"{text}: p of the quasi-stationary law", _FALSE_ALARM, fit)
+            fit = _fit(self.surviving, _quasi_stationary(theory))
+            yield Claim.above(f"{text}: p of the quasi-stationary distribution", _FALSE_ALARM, fit)
 
 
 def claims(study: Study) -> Iterator[Claim]:
@@ -100,8 +100,8 @@ def claims(study: Study) -> Iterator[Claim]:
                 yield from sample.claims()
             _draw(axes, _final_sizes(_theory(name)), {sample.engine: sample.cases for sample in own})
             axes.set(title=f"{name}, {_theory(name).scenario.population.sum():.0f} people", xlabel="cases")
-        _draw(last, _lasting_law(_theory("SIS")), {sample.engine: sample.lasting for sample in samples["SIS"]})
-        last.set(title="SIS, while it lasts", xlabel=f"infected at t = {_SETTLED}")
+        _draw(last, _quasi_stationary(_theory("SIS")), {sample.engine: sample.surviving for sample in samples["SIS"]})
+        last.set(title="SIS, quasi-stationary", xlabel=f"infected at t = {_SETTLED}")
         figure.legend(*last.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
@@ -110,8 +110,8 @@ def case_claims(name: str, engine: str = "exact", runs: int = 40_000) -> Iterato
 
 
 def _closed_form_claims() -> Iterator[Claim]:
-    law = closed_forms.ball_final_sizes([18], [2], [[Fraction(2, 20)]])
-    yield Claim.below("SIR: largest gap to Ball's final sizes", _ROUNDING, _gap(law, _final_sizes(_theory("SIR"))))
+    pmf = closed_forms.ball_final_sizes([18], [2], [[Fraction(2, 20)]])
+    yield Claim.below("SIR: largest gap to Ball's final sizes", _ROUNDING, _gap(pmf, _final_sizes(_theory("SIR"))))
 
     shares = np.array([[Fraction(3, 4), Fraction(1, 4)], [Fraction(1, 2), Fraction(1, 2)]])
     contact = shares * [3, 1] / ([6, 9] @ shares) @ shares.T
@@ -122,8 +122,8 @@ def _closed_form_claims() -> Iterator[Claim]:
         theory, text = fadeout.analyze(_model(_SIS, [people], 2, 2)), f"SIS, {people} people"
         time = closed_forms.sis_extinction_time(people, 2, 2)
         yield Claim.near(f"{text}: mean time to extinction", time, _duration(theory), relative=_ROUNDING)
-        gap = _gap(closed_forms.sis_lasting_law(people, 2), _lasting_law(theory))
-        yield Claim.below(f"{text}: largest gap to the quasi-stationary law", _ROUNDING, gap)
+        gap = _gap(closed_forms.sis_quasi_stationary(people, 2), _quasi_stationary(theory))
+        yield Claim.below(f"{text}: largest gap to the quasi-stationary distribution", _ROUNDING, gap)
 
 
 @cache
@@ -141,34 +141,34 @@ def _duration(theory: fadeout.Analysis) -> float:
     return theory.mean_extinction_time
 
 
-def _lasting_law(theory: fadeout.Analysis) -> Floats:
+def _quasi_stationary(theory: fadeout.Analysis) -> Floats:
     assert theory.quasi_stationary is not None, theory.notes
     return np.asarray(theory.quasi_stationary["probability"])
 
 
 def _gap(first: Floats, second: Floats) -> float:
-    """Between two laws, of which one may leave out its far tail."""
+    """Between two distributions, of which one may leave out its far tail."""
     length = max(len(first), len(second))
     return float(np.abs(np.pad(first, (0, length - len(first))) - np.pad(second, (0, length - len(second)))).max())
 
 
-def _fit(values: Ints, law: Floats) -> float:
+def _fit(values: Ints, pmf: Floats) -> float:
     """The p-value of χ², and 0 if a value is impossible. Rare values join their neighbours."""
-    if values.max() >= len(law) or not law[values].all():
+    if values.max() >= len(pmf) or not pmf[values].all():
         return 0.0
-    expected, starts = law * len(values), [0]
-    for value in range(1, len(law)):
+    expected, starts = pmf * len(values), [0]
+    for value in range(1, len(pmf)):
         if min(expected[starts[-1] : value].sum(), expected[value:].sum()) >= _FEWEST_EXPECTED:
             starts.append(value)
-    seen = np.bincount(values, minlength=len(law))
+    seen = np.bincount(values, minlength=len(pmf))
     return float(stats.chisquare(np.add.reduceat(seen, starts), np.add.reduceat(expected, starts)).pvalue)
 
 
-def _draw(axes: Axes, law: Floats, values: dict[str, Ints]) -> None:
-    shown = np.arange(np.searchsorted(np.cumsum(law), 0.99) + 1)
-    axes.bar(shown, law[shown], color=GREY, alpha=0.25, label="master equation")
+def _draw(axes: Axes, pmf: Floats, values: dict[str, Ints]) -> None:
+    shown = np.arange(np.searchsorted(np.cumsum(pmf), 0.99) + 1)
+    axes.bar(shown, pmf[shown], color=GREY, alpha=0.25, label="master equation")
     for engine, seen in values.items():
-        shares = np.bincount(seen, minlength=len(law))[shown] / len(seen)
+        shares = np.bincount(seen, minlength=len(pmf))[shown] / len(seen)
         size = 5 if len(shown) < 30 else 2
         axes.plot(shown, shares, linestyle="none", markersize=size, label=engine, **MARKS[engine])
     axes.set_ylabel("share of runs")

@@ -1,7 +1,7 @@
 """One case fades out as often in `leap` as it should, though millions of others keep the engine leaping.
 
 The reference is the branching process, and `exact` where a village is too small for that. Each share lies within four
-standard errors, and so does the mean of the gaps. Runs last so long that hardly any chain that will end has yet to.
+standard errors, and so does the mean of the gaps. Runs are long enough for almost every minor outbreak to end.
 
 Nothing here forces the engine to leap, so each case must show that it does.
 """
@@ -16,13 +16,13 @@ from matplotlib.axes import Axes
 import fadeout
 from fadeout.figures.style import BLUE, GREY
 from validation.harness import Claim, Study
+from validation.harness.overrides import stopping_at_outcome
 from validation.harness.sampling import runs_of
-from validation.harness.tampering import stopping_once_decided
-from validation.leaping.outbreak_cases import unequal_towns
-from validation.leaping.witness import leaping_share
+from validation.tau_leaping.detection import leaping_share
+from validation.tau_leaping.outbreak_cases import unequal_towns
 
 _STANDARD_ERRORS = 4
-_LEAST_LEAPING = 0.25  # the witness sees only some of those that leap, and none that do not
+_LEAST_LEAPING = 0.25  # `leaping_share` detects only some runs that leap, but no others
 _MAJOR = 300  # cases, at which `exact` is halted
 _SEEDS = {"exact": 1, "leap": 2}
 _MILLIONS = [8e6, 2e6, 5e5]
@@ -74,8 +74,10 @@ class FadeOut:
         scenario, family = fadeout.load("commuter", **CASES[name]), list(CASES).index(name)
         faded = [run for run in runs_of(scenario, "leap", runs, _SEEDS["leap"], family) if run.extinct_at >= 0]
         if name == _VILLAGE:
-            scenario = fadeout.load(scenario, mu=0)  # births and deaths are slow to run, and move the chance by 1e-4
-            with stopping_once_decided(_MAJOR):
+            scenario = fadeout.load(
+                scenario, mu=0
+            )  # births and deaths are slow to run, and move the probability by 1e-4
+            with stopping_at_outcome(_MAJOR):
                 ends = [run.extinct_at >= 0 for run in runs_of(scenario, "exact", runs, _SEEDS["exact"], family)]
             expected, samples = float(np.mean(ends)), 2
         else:
@@ -106,5 +108,7 @@ def _draw(axes: Axes, found: list[FadeOut]) -> None:
     axes.errorbar(gaps, range(len(found)), xerr=2 * errors, fmt="o", color=BLUE, markersize=4)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_yticks(range(len(found)), [f"{each.name} ({each.expected:.3f})" for each in found])
-    axes.set(title="The chance of fade-out from one case", xlabel="leap − the true chance, ± 2 standard errors")
+    axes.set(
+        title="The probability of fade-out from one case", xlabel="leap − the true probability, ± 2 standard errors"
+    )
     axes.set_ylim(len(found) - 0.5, -0.5)

@@ -1,4 +1,4 @@
-"""Changes to the process that the engines run, of which theory learns nothing."""
+"""Overrides that change what the engines run, but not the ODE or the analysis: injected faults and forced leaps."""
 
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
@@ -27,46 +27,48 @@ def infection_off_by(error: float, names: Collection[str] = engines.NAMES) -> Ab
         ]
         return replace(process, flows=tuple(flows))
 
-    return _engines_given(faulty, names)
+    return _with_changed_process(faulty, names)
 
 
-def stopping_once_decided(major: float) -> AbstractContextManager[object]:
-    """Within the block a run stands still once it has `major` cases, or nobody infected. Until then it is as ever."""
+def stopping_at_outcome(major: float) -> AbstractContextManager[object]:
+    """Within the block a run has no more events once it has `major` cases or nobody infected."""
 
     def stopping(process: Process) -> Process:
-        groups = process.metapopulation.subpopulation_count
+        size = process.metapopulation.subpopulation_count
         infected, cases = (
-            sum_rows(Count(rows, groups), np.array([0, groups])) for rows in (process.infected, (process.cases_row,))
+            sum_rows(Count(rows, size), np.array([0, size])) for rows in (process.infected, (process.cases_row,))
         )
         is_open = apply("multiply", apply("greater", infected, constant(0)), apply("less", cases, constant(major)))
 
-        def gated(rate: Formula, size: int) -> Formula:
-            return apply("multiply", take(is_open, np.zeros(size, np.int64)), rate)
+        def gated(rate: Formula, items: int) -> Formula:
+            return apply("multiply", take(is_open, np.zeros(items, np.int64)), rate)
 
         flows = [replace(flow, rate=gated(flow.rate, flow.size)) for flow in process.flows]
         moves = [replace(move, rate=gated(move.rate, len(move.targets))) for move in process.moves]
         return replace(process, flows=tuple(flows), moves=tuple(moves))
 
-    return _engines_given(stopping, engines.NAMES)
+    return _with_changed_process(stopping, engines.NAMES)
 
 
 def always_leaping() -> AbstractContextManager[object]:
     """Within the block `leap` never falls back on single events, which are exact and so would prove nothing.
 
-    It is given a torrent of events that change no count, as a large population in the background would give it.
+    It is given a very fast flow that changes no count, like that of a large background population.
     """
     idle = Flow(
         "idle", None, None, False, constant(_IDLE_RATE), AtRisk.of_single_subpopulations(constant(1), np.zeros(1, int))
     )
-    return _engines_given(lambda process: replace(process, flows=(idle, *process.flows)), ["leap"])
+    return _with_changed_process(lambda process: replace(process, flows=(idle, *process.flows)), ["leap"])
 
 
 def loosest_tolerance() -> AbstractContextManager[object]:
-    """Within the block `leap` follows every process as loosely as it ever does, however many the seeds."""
+    """Within the block `leap` uses its loosest tolerance, whatever the number of seeds."""
     return patch.object(costs, "tolerance", lambda _: costs.LOOSEST)
 
 
-def _engines_given(change: Callable[[Process], Process], names: Collection[str]) -> AbstractContextManager[object]:
+def _with_changed_process(
+    change: Callable[[Process], Process], names: Collection[str]
+) -> AbstractContextManager[object]:
     create = engines.create
 
     def create_changed(name: str, process: Process) -> Engine:

@@ -50,9 +50,9 @@ def with_people() -> Iterator[Table]:
     table = Table("Growth with people", ["People", "Events a run", *(f"`{name}`, seconds a run" for name in engines)])
     for people, runs in _TOWNS.items():
         scenario = fadeout.load("sir", **{"patches.population": people})
-        contenders = {engine: ours(scenario, engine, count) for engine, count in runs.items()}
-        take_turns(list(contenders.values()), rounds=3)
-        seconds = [figure(contenders[engine].seconds_per_run) if engine in runs else "" for engine in engines]
+        simulators = {engine: ours(scenario, engine, count) for engine, count in runs.items()}
+        take_turns(list(simulators.values()), rounds=3)
+        seconds = [figure(simulators[engine].seconds_per_run) if engine in runs else "" for engine in engines]
         table.add(f"{people:,}", figure(expected_events(scenario)), *seconds)
     yield table
 

@@ -16,13 +16,13 @@ import fadeout
 from fadeout.figures.style import BLUE, GREY, VERMILION
 from patchmodel.arrays import Floats
 from validation.harness import Claim, Study
+from validation.harness.overrides import always_leaping, loosest_tolerance
 from validation.harness.sampling import runs_of
-from validation.harness.tampering import always_leaping, loosest_tolerance
-from validation.leaping.outbreak_cases import AGAINST_EXACT, AGAINST_ODE
+from validation.tau_leaping.outbreak_cases import AGAINST_EXACT, AGAINST_ODE
 
-_PROMISES = {"final size": 0.002, "curve": 0.01}
+_BOUNDS = {"final size": 0.002, "curve": 0.01}
 _STANDARD_ERRORS = 2
-_MULTITUDE, _MULTITUDE_RUNS = 1e13, 4
+_LARGE_POPULATION, _LARGE_RUNS = 1e13, 4
 _SEEDS = {"exact": 1, "leap": 2}
 
 
@@ -37,12 +37,12 @@ class Gaps:
     @classmethod
     def from_ode(cls, name: str) -> "Gaps":
         scenario = AGAINST_ODE[name].load()
-        scenario = scenario.scaled(_MULTITUDE / scenario.process.start.sum())
-        ode, (paths, profiles) = fadeout.solve(scenario).curves, _sample(scenario, "leap", _MULTITUDE_RUNS)
+        scenario = scenario.scaled(_LARGE_POPULATION / scenario.process.start.sum())
+        ode, (trajectories, profiles) = fadeout.solve(scenario).curves, _sample(scenario, "leap", _LARGE_RUNS)
         infected = list(scenario.disease.infected)
-        by_patch = _gap(paths[..., infected].sum(axis=-1), ode.trajectory[None, ..., infected].sum(axis=-1))
+        by_patch = _gap(trajectories[..., infected].sum(axis=-1), ode.trajectory[None, ..., infected].sum(axis=-1))
         by_site = _gap(profiles[..., infected].sum(axis=-1), ode.profile[None, ..., infected].sum(axis=-1))
-        final_size = _gap(paths[:, -1:, :, -1], ode.trajectory[None, -1:, :, -1])
+        final_size = _gap(trajectories[:, -1:, :, -1], ode.trajectory[None, -1:, :, -1])
         return cls(name, "the ODE", {"final size": final_size, "curve": max(by_patch, by_site)})
 
     @classmethod
@@ -56,7 +56,7 @@ class Gaps:
 
     def claims(self) -> Iterator[Claim]:
         for what, share in self.shares.items():
-            yield Claim.below(f"{self.name}: {what} against {self.reference}, in %", 100 * _PROMISES[what], 100 * share)
+            yield Claim.below(f"{self.name}: {what} against {self.reference}, in %", 100 * _BOUNDS[what], 100 * share)
 
 
 def claims(study: Study) -> Iterator[Claim]:
@@ -66,13 +66,13 @@ def claims(study: Study) -> Iterator[Claim]:
         yield from gaps.claims()
     with study.figure("leap-outbreaks", 10, 5.6) as figure:
         panels = figure.subplots(1, 2, sharey=True)
-        for axes, what in zip(panels, _PROMISES, strict=True):
+        for axes, what in zip(panels, _BOUNDS, strict=True):
             _draw(axes, what, found)
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
 def _sample(scenario: fadeout.Scenario, engine: str, runs: int) -> tuple[Floats, Floats]:
-    """The paths and the profiles, with the run as their first axis."""
+    """The trajectories and the profiles, with the run as their first axis."""
     with always_leaping(), loosest_tolerance():
         sample = list(runs_of(scenario, engine, runs, _SEEDS[engine]))
     return np.array([run.trajectory for run in sample], float), np.array([run.profile for run in sample], float)
@@ -90,7 +90,7 @@ def _draw(axes: Axes, what: str, found: list[Gaps]) -> None:
     for reference, marker, colour in (("the ODE", "o", BLUE), ("exact runs", "x", GREY)):
         points = [(gaps.shares[what], names.index(gaps.name)) for gaps in found if gaps.reference == reference]
         axes.plot(*np.transpose(points), marker, color=colour, markersize=5, label=f"against {reference}")
-    axes.axvline(_PROMISES[what], color=VERMILION, linestyle="--", label="promised")
+    axes.axvline(_BOUNDS[what], color=VERMILION, linestyle="--", label="promised")
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=2))
     axes.set_yticks(range(len(names)), names)
     axes.set(title=what.capitalize(), xlabel="largest gap, plus two standard errors")

@@ -1,10 +1,10 @@
 """`mesa` and `leap` each give the same distribution as `exact` on the examples.
 
 Each outcome is cut at five quantiles of the pooled runs, and Fisher's exact test asks whether the engines fall below
-the cut equally often. That holds for any law, however discrete or skewed. An example's tests share one chance of a
-false alarm by Bonferroni's rule, which holds however they are correlated.
+the cut equally often. That holds for any distribution, however discrete or skewed. An example's tests share one
+false-alarm probability by the Bonferroni correction, which holds however they are correlated.
 
-To show that agreement means something, the full form also holds the same Mesa runs against an `exact` engine whose
+To show that agreement means something, the full form also tests the same Mesa runs against an `exact` engine whose
 infection is too fast, and must tell them apart.
 
 `leap` is made to leap however few the people. It reads its peak at the ends of leaps and counts round trips by their
@@ -25,11 +25,11 @@ from abm.run import Run
 from fadeout.figures.style import GREY, VERMILION
 from patchmodel.arrays import Floats
 from patchmodel.process.process import Process
+from validation.distributions.downscaling import downscaled
 from validation.harness import Claim, Study
-from validation.harness.cores import side_by_side
+from validation.harness.cores import parallel_map
 from validation.harness.marks import MARKS
-from validation.harness.tampering import always_leaping, infection_off_by
-from validation.laws.shrinking import shrunk
+from validation.harness.overrides import always_leaping, infection_off_by
 
 _FALSE_ALARM = 5e-5  # for each example
 _CUTS = (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -37,7 +37,7 @@ _PATCH_GROUPS = 10  # more patches than this are dealt into as many groups
 _FEWEST_RUNS = 30
 _EXACT_PER_MESA, _LEAP_PER_MESA = 10, 2
 _NOT_OF_LEAP = [1, 2, 4]  # among the outcomes
-_HEAVY = 40_000  # places times spans of time
+_HEAVY = 40_000  # places times epochs
 _CONTROL_ERROR = 0.25
 _FEWEST_CASES = 100  # in all Mesa runs together
 _MESA_SEED, _EXACT_SEED, _CONTROL_SEED, _LEAP_SEED = 1, 2, 3, 4
@@ -45,7 +45,7 @@ _MESA_SEED, _EXACT_SEED, _CONTROL_SEED, _LEAP_SEED = 1, 2, 3, 4
 
 @dataclass(frozen=True)
 class Agreement:
-    """Scores are the tests' tail chances as normal deviates, positive where `exact` has the smaller values."""
+    """Scores are the tests' tail probabilities as normal deviates, positive where `exact` has the smaller values."""
 
     example: str
     size: str
@@ -58,7 +58,7 @@ class Agreement:
         scenario = fadeout.load(example)
         weight = _weight(scenario)
         runs = max(_FEWEST_RUNS, round(study.size(130, _FEWEST_RUNS) / weight))
-        process = shrunk(scenario, budget=weight * study.size(10_000, 2500))
+        process = downscaled(scenario, budget=weight * study.size(10_000, 2500))
         mesa = _sample("mesa", process, runs, _MESA_SEED)
         exact = _sample("exact", process, _EXACT_PER_MESA * runs, _EXACT_SEED)
         scores = {"mesa": fisher_scores(mesa, exact)}
@@ -90,10 +90,10 @@ class Agreement:
 
 
 def claims(study: Study) -> Iterator[Claim]:
-    counted = [name for name in fadeout.examples() if not fadeout.load(name).process.traits]  # traits need agents
-    examples = [name for name in counted if not study.is_quick or _weight(fadeout.load(name)) == 1]
-    # Examples go side by side, since workers would take longer to start for each than its runs do.
-    agreements = list(side_by_side(partial(Agreement.measure, study=study), examples).values())
+    homogeneous = [name for name in fadeout.examples() if not fadeout.load(name).process.traits]  # traits need agents
+    examples = [name for name in homogeneous if not study.is_quick or _weight(fadeout.load(name)) == 1]
+    # Examples run in parallel, since workers would take longer to start for each than its runs do.
+    agreements = list(parallel_map(partial(Agreement.measure, study=study), examples).values())
     for agreement in agreements:
         yield from agreement.claims()
     with study.figure("engines", 8.5, 1.6 + 0.28 * len(agreements)) as figure:
@@ -107,18 +107,18 @@ def example_claims(example: str, study: Study) -> Iterator[Claim]:
 
 
 def fisher_scores(first: Floats, second: Floats) -> Floats:
-    """One for each outcome and each distinct cut that parts the runs. Samples are [run, outcome]."""
+    """One for each outcome and each distinct cut that splits the runs. Samples are [run, outcome]."""
     pooled = np.concatenate([first, second])
     cuts = np.quantile(pooled, _CUTS, axis=0, method="inverted_cdf")[:, None]
     below, below_in_first = (pooled <= cuts).sum(axis=1), (first <= cuts).sum(axis=1)
-    telling = (np.diff(below, axis=0, prepend=0) > 0) & (below < len(pooled))
-    law, seen = stats.hypergeom(len(pooled), below[telling], len(first)), below_in_first[telling]
-    too_few, too_many = law.cdf(seen), law.sf(seen - 1)
+    informative = (np.diff(below, axis=0, prepend=0) > 0) & (below < len(pooled))
+    null, seen = stats.hypergeom(len(pooled), below[informative], len(first)), below_in_first[informative]
+    too_few, too_many = null.cdf(seen), null.sf(seen - 1)
     return np.asarray(np.sign(too_many - too_few) * stats.norm.isf(np.minimum(too_few, too_many).clip(max=0.5)))
 
 
 def _weight(scenario: fadeout.Scenario) -> float:
-    """Above 1 where a Mesa run is slow however few its people, since each span of time renews every place's rates.
+    """Above 1 where a Mesa run is slow however few its people, since each epoch recomputes every place's rates.
 
     Such an example gets fewer and larger runs, and the quick form leaves it out. So does `leap`, at seconds a run.
     """
@@ -135,12 +135,12 @@ def _sample(engine: str, process: Process, runs: int, seed: int) -> Floats:
 
 
 def _outcomes(run: Run) -> Floats:
-    path, profile = run.trajectory[1:], run.profile[1:]
-    patches = path.shape[1]
+    counts, profile = run.trajectory[1:], run.profile[1:]
+    patches = counts.shape[1]
     extinct_at = np.inf if np.isnan(run.extinct_at) else run.extinct_at
-    parts = [np.array([path[-1, :, -1].sum(), run.peak, run.peak_time, extinct_at, run.events]), path.sum(axis=1)]
+    parts = [np.array([counts[-1, :, -1].sum(), run.peak, run.peak_time, extinct_at, run.events]), counts.sum(axis=1)]
     if patches > 1:
-        parts += [path[:, group::_PATCH_GROUPS].sum(axis=1) for group in range(min(patches, _PATCH_GROUPS))]
+        parts += [counts[:, group::_PATCH_GROUPS].sum(axis=1) for group in range(min(patches, _PATCH_GROUPS))]
     if profile.size:
         by_site = profile.reshape(len(profile), patches, -1, profile.shape[-1]).swapaxes(2, 3)
         sites, people = np.arange(by_site.shape[-1]), np.maximum(by_site.sum(axis=-1), 1)

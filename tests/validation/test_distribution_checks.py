@@ -4,18 +4,18 @@ from scipy import stats
 
 import fadeout
 from abm.engines.tau_leap import costs
+from validation.distributions import master_equation
+from validation.distributions.engines import fisher_scores
 from validation.harness import Study
+from validation.harness.overrides import always_leaping, infection_off_by, loosest_tolerance
 from validation.harness.runner import run_all
 from validation.harness.sampling import runs_of
-from validation.harness.tampering import always_leaping, infection_off_by, loosest_tolerance
-from validation.laws import master_equation
-from validation.laws.engines import fisher_scores
-from validation.leaping.witness import leaping_share
+from validation.tau_leaping.detection import leaping_share
 
 
-def test_without_the_outside_data_a_script_skips_and_says_why(monkeypatch, tmp_path, capsys):
+def test_without_the_external_data_a_script_skips_and_says_why(monkeypatch, tmp_path, capsys):
     monkeypatch.delenv("FADEOUT_PUBLIC_DATA", raising=False)
-    assert run_all(["laws.dsmts"], Study(True, tmp_path))
+    assert run_all(["distributions.dsmts"], Study(True, tmp_path))
     printed = capsys.readouterr().out
     assert "Skipped: set FADEOUT_PUBLIC_DATA" in printed
     assert "0 passed, 0 failed; scripts skipped: 1" in printed
@@ -23,13 +23,13 @@ def test_without_the_outside_data_a_script_skips_and_says_why(monkeypatch, tmp_p
 
 def test_a_folder_that_lacks_the_data_is_a_miss(monkeypatch, tmp_path):
     monkeypatch.setenv("FADEOUT_PUBLIC_DATA", str(tmp_path))
-    assert not run_all(["laws.dsmts"], Study(True, tmp_path))
+    assert not run_all(["distributions.dsmts"], Study(True, tmp_path))
 
 
 def test_scores_are_those_of_fishers_exact_test():
     first, second = (np.repeat([[0.0, 7], [np.inf, 7]], counts, axis=0) for counts in ([5, 15], [120, 80]))
-    chance = stats.fisher_exact([[5, 15], [120, 80]], alternative="less").pvalue
-    assert fisher_scores(first, second) == pytest.approx([stats.norm.isf(chance)])
+    p_value = stats.fisher_exact([[5, 15], [120, 80]], alternative="less").pvalue
+    assert fisher_scores(first, second) == pytest.approx([stats.norm.isf(p_value)])
 
 
 def test_the_master_equation_notices_infection_5_percent_too_fast():

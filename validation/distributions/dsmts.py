@@ -1,14 +1,14 @@
 """Nine cases of the Discrete Stochastic Models Test Suite, by its own rule.
 
 The suite is by Evans, Gillespie and Wilkinson (2008), Bioinformatics 24:285–286. Its tables of exact means and
-standard deviations are read from the outside data. At each time the error of the mean, Z, should lie within ±3, and
+standard deviations are read from the external data. At each time the error of the mean, Z, should lie within ±3, and
 that of the variance, Y, within ±5. Two things are settled here beforehand.
 
-Chance: a right engine misses 0.27% of the Z tests, and in long rows, since a case's times are correlated. So a case
+False alarms: a correct engine misses 0.27% of the Z tests, in streaks, since a case's times are correlated. So a case
 with a miss is run once more on other random numbers, and a miss counts if it comes again at the same time and on the
 same side. Whatever the correlation, 1,500 Z tests then raise a false alarm less than 0.6% of the time.
 
-Heavy tails: the rule takes Y to have a standard deviation of 1. Where few lines of a birth–death process survive it
+Heavy tails: the rule takes Y to have a standard deviation of 1. Where few lineages of a birth–death process survive it
 is far more, so the limit there is four of its exact standard deviations if that is wider than 5.
 """
 
@@ -25,9 +25,9 @@ from fadeout.figures.style import GREY
 from patchmodel.arrays import Floats
 from validation.harness import Claim, Study
 from validation.harness.marks import MARKS
+from validation.harness.overrides import always_leaping
 from validation.harness.sampling import runs_of
 from validation.harness.skipping import public_data
-from validation.harness.tampering import always_leaping
 
 _Z_LIMIT, _Y_LIMIT, _Y_DEVIATIONS = 3, 5, 4
 _TIMES = np.arange(51.0)
@@ -62,7 +62,7 @@ class Case:
         )
 
     def y_deviations(self) -> Floats:
-        """[time after 0]: of Y for X in a birth–death case. Each founder's line is extinct, or geometric in size."""
+        """[time after 0]: of Y for X in a birth–death case. Each founder's lineage is extinct, or geometric in size."""
         growth = np.exp((self.birth - self.death) * _TIMES[1:])
         ratio = self.birth * (growth - 1) / (self.birth * growth - self.death)
         line, alive = stats.geom(1 - ratio), growth * (1 - ratio)
@@ -72,7 +72,7 @@ class Case:
         return np.asarray(np.sqrt(1 + excess_kurtosis / 2))
 
     def limits(self) -> Floats:
-        """[Z or Y, time after 0, state]."""
+        """[Z or Y, time after 0, compartment]."""
         limits = np.multiply.outer([_Z_LIMIT, _Y_LIMIT], np.ones((len(_TIMES) - 1, len(self.states))))
         if self.birth:
             limits[1, :, 0] = np.maximum(_Y_LIMIT, _Y_DEVIATIONS * self.y_deviations())
@@ -114,7 +114,7 @@ class Trial:
         return np.asarray(table.loc[_TIMES, list(self.case.states)], float)
 
     def _sample(self, family: int) -> tuple[Floats, int]:
-        """Scores as [Z or Y, time after 0, state], and how many counts varied that have no spread, and so no score."""
+        """Scores as [Z or Y, time after 0, compartment], and how many counts varied although their variance is 0."""
         errors, squares = np.zeros((2, *self._mean.shape))
         seed = _SEEDS[self.engine] + list(CASES).index(self.name)
         with always_leaping():

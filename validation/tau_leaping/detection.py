@@ -1,4 +1,4 @@
-"""Telling leaps from single events by the runs alone."""
+"""Detecting from the output alone whether runs took leaps or single events."""
 
 from collections.abc import Iterable
 

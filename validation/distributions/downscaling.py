@@ -1,4 +1,4 @@
-"""Any scenario, cut down to what agents can afford."""
+"""Scaling any scenario down to a size that the Mesa engine can afford."""
 
 from dataclasses import dataclass, replace
 
@@ -37,7 +37,7 @@ class _Size:
         return float(self.process.times[-1])
 
 
-def shrunk(scenario: Scenario, budget: float) -> Process:
+def downscaled(scenario: Scenario, budget: float) -> Process:
     """The scenario with as many people as keep a run within `budget` events, going up from the fewest by doubling.
 
     The time is halved only where the fewest cost too much, or where more people are needed to have enough cases.
@@ -56,7 +56,7 @@ def shrunk(scenario: Scenario, budget: float) -> Process:
 
 
 def _coarsest(scenario: Scenario) -> Scenario:
-    """Hops would use up the events, so sites are halved, though never so far as to miss where a state starts."""
+    """Hops would use up the events, so sites are halved, though never so far as to miss where a compartment starts."""
     while scenario.lattice and scenario.lattice.sites >= 2 * _FEWEST_SITES:
         coarser = replace(scenario, lattice=replace(scenario.lattice, sites=scenario.lattice.sites // 2))
         if (coarser.process.start.any(axis=1) != scenario.process.start.any(axis=1)).any():

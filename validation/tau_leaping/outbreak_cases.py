@@ -38,7 +38,7 @@ def _line(length: float, sites: int) -> dict[str, Any]:
 
 _TOWNS = [20_000.0, 3000, 200]
 
-# To be scaled up until chance plays no part. Lattices are short: a long front of whole people lags the ODE at any size.
+# To be scaled up until noise is negligible. Lattices are short: a long stochastic front lags the ODE at any size.
 AGAINST_ODE = {
     "One town": Case("sir", 120),
     "One town, R0 = 1.1": Case("sir", 800, {"beta": 0.275}),
