@@ -1,1 +1,1 @@
-"""Whole people: engines that sample a scenario's jump process, and ensembles of their runs."""
+"""The stochastic model: engines that sample a scenario's jump process, and ensembles of their runs."""

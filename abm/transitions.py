@@ -1,9 +1,9 @@
-"""The process as the event-driven engines see it: competing channels, and what each event puts out of date.
+"""The process as competing transitions, and the dependency graph that says which rates an event changes.
 
-A *unit* is a place, group or party (they are numbered alike), and has one rate for each channel. An event
-is drawn in three steps: a unit, one of its channels, and one *entry* of that channel's choice, which says
-whose group it hits and where they end up. This arrangement depends on who can be where, never on the form
-of a rate, so two scenarios draw the same events for as long as their rates agree.
+A *unit* is a place, subpopulation or presence (they are numbered alike), and has one rate for each transition.
+An event is drawn in three steps: a unit, one of its transitions, and one *entry* of that transition's `Choice`,
+which gives the subpopulations of origin and target. The order does not depend on the form of a rate, so two
+scenarios draw the same events for as long as their rates agree.
 """
 
 from collections.abc import Sequence
@@ -23,19 +23,19 @@ from patchmodel.process.process import Flow, Landing, Move, Process, Trip
 @dataclass(frozen=True, eq=False)
 class Choice:
     starts: Ints  # [unit + 1]
-    origins: Ints  # [entry]: a group
-    targets: Ints  # [entry]: a group, NOWHERE, or a gate of the landing
+    origins: Ints  # [entry]: a subpopulation
+    targets: Ints  # [entry]: a subpopulation, NOWHERE, or a gate of the landing
     weights: Sum | None  # None if each unit has one entry
     landing: Landing | None = None
 
     @property
     def is_direct(self) -> bool:
-        """Whether each unit's events simply hit the group of the same number."""
+        """Whether each unit's events act on the subpopulation of the same number."""
         return self.weights is None and np.array_equal(self.origins, np.arange(len(self.origins)))
 
     @property
     def is_steady(self) -> bool:
-        """Whether the weights hold for a whole span, so that a running total of them can be searched."""
+        """Whether the weights are constant within an epoch, so that their cumulative sum can be bisected."""
         return self.weights is not None and not (self.weights.state_dependent or self.weights.smooth)
 
 
@@ -50,16 +50,16 @@ class Transition:
 
     @property
     def size(self) -> int:
-        """The channel exists in the units below this number."""
+        """The transition exists in the units below this number."""
         return len(self.choice.starts) - 1
 
     @property
     def is_thinned(self) -> bool:
-        """Whether only a bound on its rate is kept, and each candidate event is checked against the truth."""
+        """Whether it is sampled by thinning, from an upper bound on its rate."""
         return self.rate.smooth or (self.choice.weights is not None and self.choice.weights.smooth)
 
     def change(self, rows: int) -> tuple[int, ...]:
-        """What an event does to the counts of one group. For a move, that is the group it leaves."""
+        """An event's change to the counts of one subpopulation; for a move, those of its origin."""
         change = [0] * rows
         change[-1] += self.is_case
         if self.source is not None:
@@ -70,7 +70,7 @@ class Transition:
 
 
 class Transitions:
-    """An *occasion* is a reason to update: one kind of change to one group, the start, or a new span."""
+    """An *update key* numbers a reason to update: one kind of change to one subpopulation, the start, a new epoch."""
 
     def __init__(self, process: Process) -> None:
         self.process = process
@@ -96,11 +96,11 @@ class Transitions:
 
     @property
     def reach(self) -> float:
-        """How many units an event outdates, on average over the occasions."""
+        """The mean number of units that depend on an event."""
         return float(self.dependent_units.indptr[self.at_start]) / max(self.at_start, 1)
 
     def dependency_graph(self, formulas: Sequence[tuple[Formula, int]], size: int) -> sparse.csr_array:
-        """[occasion, item]: which items of any of these formulas, each with its size, need working out again."""
+        """[update key, item]: the items to recompute in any of these formulas, each given with its size."""
         blocks = []
         for change in self._changes:
             readers = sparse.csr_array((self.subpopulations, size), dtype=bool)
@@ -146,7 +146,7 @@ def _move_transitions(move: Move, subpopulations: int) -> list[Transition]:
 
 
 def _reads(formula: Formula, change: tuple[int, ...]) -> sparse.csr_array | None:
-    """[item, group]: where this change to a group's counts would alter an item. None if nowhere."""
+    """[item, subpopulation]: where this change to a subpopulation's counts alters an item. None if nowhere."""
 
     @cache
     def reads(node: Formula) -> sparse.csr_array | None:

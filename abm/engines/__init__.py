@@ -23,9 +23,9 @@ def checked(name: str) -> str:
 
 
 def with_individuals(name: str, reason: str) -> str:
-    """The engine for a job that must tell people apart. The reason is a noun, such as "a line list"."""
+    """The engine for a job that needs individuals. `reason` is a noun phrase, such as "a line list"."""
     if name not in ("auto", "mesa"):
-        cause = f"{reason} needs individuals, and the {name} engine only counts people; use --engine mesa or auto"
+        cause = f"{reason} needs individuals, and the {name} engine keeps only counts; use --engine mesa or auto"
         raise ScenarioError(cause, "engine")
     return "mesa"
 

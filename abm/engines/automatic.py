@@ -1,14 +1,14 @@
-"""Which of the engines on counts `auto` takes.
+"""The choice that `auto` makes between `exact` and `leap`.
 
-It goes by one run of the scenario, and not by the machine or the number of runs, so a seed means the same everywhere.
+It depends on the cost of one run, never on the machine or the number of runs, so a seed means the same everywhere.
 """
 
 from abm.engines.tau_leap import costs
 from abm.transitions import Transitions
 from patchmodel.process.process import Process
 
-_QUICK = 1.0  # seconds a run
-_WORTH_AN_APPROXIMATION = 5  # times quicker
+_AFFORDABLE_SECONDS = 1.0  # for one run
+_LEAST_SPEEDUP = 5  # that justifies an approximation
 _FEW_EVENTS = 100_000
 _LEAST_SECONDS_AN_EVENT = 2.5e-8
 
@@ -16,7 +16,7 @@ _LEAST_SECONDS_AN_EVENT = 2.5e-8
 def choice(process: Process, events: float) -> str:
     if events <= _FEW_EVENTS:
         return "exact"
-    affordable = max(_QUICK, _WORTH_AN_APPROXIMATION * costs.run_seconds(process))
+    affordable = max(_AFFORDABLE_SECONDS, _LEAST_SPEEDUP * costs.run_seconds(process))
     if events * _LEAST_SECONDS_AN_EVENT > affordable:  # a closer look takes seconds on a large scenario
         return "leap"
     from abm.engines.exact.costs import Costs  # which loads numba

@@ -33,14 +33,14 @@ class Engine(ABC):
         """A rough guess for one core, given the events that a run is expected to take."""
 
     def expect(self, runs: int, events: float) -> None:  # noqa: B027 (most engines have one way to run)
-        """Hear that this many runs of about so many events will be asked for, and prepare what pays for them."""
+        """Announce this many runs of about `events` events each, so that the engine can prepare for them."""
 
     @abstractmethod
     def runs(self, seed: int, numbers: range) -> Iterator[Run]:
         """The runs with these numbers. Each depends on the seed and its own number alone."""
 
     def batch(self, seed: int, numbers: range) -> list[Run]:
-        """The same runs as the user is to see them, with the stages of each state added up."""
+        """`runs`, with the stages of each compartment summed."""
         runs, sum_stages = self.runs(seed, numbers), self.process.sum_stages
         if self.process.has_stages:
             runs = (
@@ -49,4 +49,4 @@ class Engine(ABC):
         return list(runs)
 
     def stop(self) -> None:  # noqa: B027 (only an engine that releases the GIL needs it)
-        """Ask runs under way in other threads to give up. The engine is of no use afterwards."""
+        """Cancel the runs under way in other threads. The engine cannot be used afterwards."""

@@ -25,10 +25,10 @@ from patchmodel.process.process import Process
 Scheduler: TypeAlias = str | Executor | Any  # an address, an executor, or Dask's Client
 
 _CONNECT_SECONDS = 10
-_LIGHT = 50_000  # bytes; a process this small goes with every batch
-_ENGINES_KEPT = 2  # by each worker, since `compare` takes turns between two
+_SMALL_PAYLOAD = 50_000  # bytes; a process this small goes with every batch
+_ENGINES_KEPT = 2  # by each worker, since `compare` alternates between two
 
-_of_this_thread = threading.local()
+_thread_local = threading.local()
 _building = threading.Lock()
 
 
@@ -44,22 +44,22 @@ class Cluster:
     ) -> Iterator[Submit]:
         """A large process goes with the first batches only, and later to whichever worker asks for it."""
         task = partial(_batch, _version(), engine, uuid.uuid4().hex, seed)
-        parcel = zlib.compress(pickle.dumps((process, options), pickle.HIGHEST_PROTOCOL), 1)
+        payload = zlib.compress(pickle.dumps((process, options), pickle.HIGHEST_PROTOCOL), 1)
         futures: dict[range, Any] = {}
         sent = 0
 
         def submit(numbers: range) -> Pending:
             nonlocal sent
             sent += 1
-            with _failures_worded():
-                is_enclosed = len(parcel) <= _LIGHT or sent <= 2 * workers
-                futures[numbers] = self._submit(task, numbers, parcel if is_enclosed else None)
+            with _as_scenario_error():
+                is_attached = len(payload) <= _SMALL_PAYLOAD or sent <= 2 * workers
+                futures[numbers] = self._submit(task, numbers, payload if is_attached else None)
             return partial(collect, numbers)
 
         def collect(numbers: range) -> list[Run]:
-            with _failures_worded():
+            with _as_scenario_error():
                 while (runs := futures[numbers].result()) is None:
-                    futures[numbers] = self._submit(task, numbers, parcel)
+                    futures[numbers] = self._submit(task, numbers, payload)
             del futures[numbers]
             return list(runs)
 
@@ -100,7 +100,7 @@ def _client(address: str) -> Any:
 
 def _on_dask(client: Any, on_waiting: Callable[[], None]) -> Cluster:
     def count_workers() -> int:
-        with _failures_worded():
+        with _as_scenario_error():
             if not client.nthreads():
                 on_waiting()
                 client.wait_for_workers(1)
@@ -110,7 +110,7 @@ def _on_dask(client: Any, on_waiting: Callable[[], None]) -> Cluster:
 
 
 @contextmanager
-def _failures_worded() -> Iterator[None]:
+def _as_scenario_error() -> Iterator[None]:
     try:
         yield
     except ScenarioError:
@@ -128,18 +128,18 @@ def _version() -> str:
     return version("fadeout")
 
 
-def _batch(wanted: str, name: str, key: str, seed: int, numbers: range, parcel: bytes | None) -> list[Run] | None:
-    """What a worker does. None asks for the parcel."""
+def _batch(wanted: str, name: str, key: str, seed: int, numbers: range, payload: bytes | None) -> list[Run] | None:
+    """Run a batch on a worker. None means that the worker needs the payload, the pickled process."""
     if wanted != _version():
         cause = f"a worker has fadeout {_version()}, and this is {wanted}; install the same version everywhere"
         raise ScenarioError(cause, "scheduler")
-    known: dict[str, Engine] = vars(_of_this_thread).setdefault("engines", {})
+    known: dict[str, Engine] = vars(_thread_local).setdefault("engines", {})
     if key not in known:
-        if parcel is None:
+        if payload is None:
             return None
         for oldest in list(known)[: 1 - _ENGINES_KEPT]:
             del known[oldest]
         with _building:
-            process, options = pickle.loads(zlib.decompress(parcel))
+            process, options = pickle.loads(zlib.decompress(payload))
             known[key] = engines.create(name, process, **options)
     return known[key].batch(seed, numbers)

@@ -1,4 +1,4 @@
-"""What a command keeps of its runs."""
+"""Reducers, which accumulate what a command keeps of its runs."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -18,10 +18,10 @@ class Reducer(ABC):
 
     @abstractmethod
     def add(self, *runs: Run) -> None:
-        """The next run of each ensemble that it follows."""
+        """Add the next run of each ensemble."""
 
-    def settle(self) -> None:  # noqa: B027 (only one that holds runs back needs it)
-        """Bring the arrays up to date. No result may depend on when this is called."""
+    def settle(self) -> None:  # noqa: B027 (only a reducer that buffers runs needs it)
+        """Flush buffered runs into the arrays. No result may depend on when this is called."""
 
     @abstractmethod
     def by_run(self) -> Mapping[str, np.ndarray]:

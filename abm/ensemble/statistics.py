@@ -1,44 +1,21 @@
-"""Ensemble statistics. Runs are added in order, so no figure depends on the workers."""
+"""Ensemble statistics. Runs are added in the order of their numbers, so no result depends on the workers."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from abm.ensemble.reducer import Reducer
-from abm.run import Run
+from abm.run import Run, refuse_long_list
 from patchmodel import limits
 from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import located
 from patchmodel.process.process import Process
 
-_RUNS_FOR_RADIX = 500
-
-
-def quantiles_of(sample: Floats, levels: Sequence[float]) -> Floats:
-    """[quantile, time, …] from whole numbers [run, time, …]. One time at once, so that the sorted copy is small."""
-    fractions, below = np.modf(np.multiply(levels, len(sample) - 1))
-    ranks = np.minimum([below, below + 1], len(sample) - 1).astype(int)
-    quantiles = np.empty((len(levels), *sample.shape[1:]))
-    for time in range(sample.shape[1]):
-        counts = np.moveaxis(sample[:, time], 0, -1).copy()
-        low, high = np.moveaxis(_ranked(counts, ranks), -2, 0)
-        quantiles[:, time] = np.moveaxis(low + (high - low) * fractions, -1, 0)
-    return quantiles
-
-
-def _ranked(counts: Floats, ranks: Ints) -> Floats:
-    """The values of these ranks along the last axis. It spoils the counts."""
-    if counts.shape[-1] >= _RUNS_FOR_RADIX:
-        least = counts.min(axis=-1, keepdims=True)
-        if (counts.max(axis=-1, keepdims=True) - least).max() < 2**16:  # NumPy's stable sort is then by radix
-            return np.sort((counts - least).astype(np.uint16), kind="stable")[..., ranks] + least[..., None]
-    counts.sort()
-    return counts[..., ranks]
-
-
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_RUNS_FOR_RADIX = 500
 _QUANTILE_BYTES = 256 * 2**20
 _BLOCK_BYTES = 2**18
+_MOST_FINDINGS = 2**30  # bytes
 
 OUTCOME = np.dtype(
     [
@@ -52,13 +29,35 @@ OUTCOME = np.dtype(
 )
 
 
+def quantiles_of(sample: Floats, levels: Sequence[float]) -> Floats:
+    """[quantile, time, …] from integer counts [run, time, …]. One time is sorted at once, to save memory."""
+    fractions, below = np.modf(np.multiply(levels, len(sample) - 1))
+    ranks = np.minimum([below, below + 1], len(sample) - 1).astype(int)
+    quantiles = np.empty((len(levels), *sample.shape[1:]))
+    for time in range(sample.shape[1]):
+        counts = np.moveaxis(sample[:, time], 0, -1).copy()
+        low, high = np.moveaxis(_order_statistics(counts, ranks), -2, 0)
+        quantiles[:, time] = np.moveaxis(low + (high - low) * fractions, -1, 0)
+    return quantiles
+
+
+def _order_statistics(counts: Floats, ranks: Ints) -> Floats:
+    """Order statistics along the last axis. It overwrites `counts`."""
+    if counts.shape[-1] >= _RUNS_FOR_RADIX:
+        least = counts.min(axis=-1, keepdims=True)
+        if (counts.max(axis=-1, keepdims=True) - least).max() < 2**16:  # NumPy's stable sort is then by radix
+            return np.sort((counts - least).astype(np.uint16), kind="stable")[..., ranks] + least[..., None]
+    counts.sort()
+    return counts[..., ranks]
+
+
 def with_total(counts: Floats | Ints) -> Floats:
     """[…, patch, row], with the sum over the patches as one more patch."""
     return np.concatenate([counts, np.einsum("...pr->...r", counts)[..., None, :]], axis=-2, dtype=float)
 
 
-def _add_in_turn(total: Floats, terms: Floats) -> None:
-    """So that rounding does not depend on where a block ends. It spoils the terms."""
+def _accumulate(total: Floats, terms: Floats) -> None:
+    """Add sequentially, so that rounding does not depend on where a block ends. It overwrites `terms`."""
     if len(terms):
         terms[0] += total
         np.add.reduce(terms, axis=0, out=total)
@@ -75,7 +74,7 @@ class EnsembleStatistics(Reducer):
         self.spared = np.zeros(patches, np.int64)  # major outbreaks with no case in the patch
         self.sample = np.empty((min(runs, max(1, _QUANTILE_BYTES // (8 * int(np.prod(shape))))), *shape))
         self._major = major
-        # Sums of differences from run 0: whole numbers, and small even where the counts are billions.
+        # Sums of differences from run 0: integers, and small even where the counts are billions.
         self._sum, self._squares, self._major_sum = np.zeros((3, *shape))
         self._profile_sum = np.zeros((times, *process.sum_stages(process.by_place(process.start)).shape))
         self._shown = np.zeros(self._profile_sum.shape, np.int64)
@@ -83,7 +82,7 @@ class EnsembleStatistics(Reducer):
         self._block_size = max(1, _BLOCK_BYTES // (self._sum.nbytes + self._profile_sum.nbytes))
 
     def add(self, *runs: Run) -> None:
-        """They are counted a block at a time, which is far quicker for small scenarios."""
+        """Runs are buffered and reduced in blocks, which is far quicker for small scenarios."""
         self._block += runs
         if len(self._block) >= self._block_size:
             self.settle()
@@ -100,18 +99,18 @@ class EnsembleStatistics(Reducer):
             (size, run.peak, run.peak_time, run.extinct_at, major, run.events)
             for run, size, major in zip(runs, cases.tolist(), is_major.tolist(), strict=True)
         ]
-        for room, values in ((self.kept[own], counts), (self.sample[own], trajectories)):
-            room[:] = values[: len(room)]
+        for store, values in ((self.kept[own], counts), (self.sample[own], trajectories)):
+            store[:] = values[: len(store)]
         self.spared += (trajectories[is_major, -1, :-1, -1] == 0).sum(axis=0)
         if self._profile_sum.size:
-            _add_in_turn(self._profile_sum, np.array([run.profile for run in runs], float))
+            _accumulate(self._profile_sum, np.array([run.profile for run in runs], float))
             if (self.count == 0 or is_major.any()) and self._shown_run >= self.count:
                 self._shown[:] = runs[self._shown_run - self.count].profile
 
         trajectories -= self.sample[0]
-        _add_in_turn(self._major_sum, trajectories[is_major])
-        _add_in_turn(self._squares, trajectories * trajectories)
-        _add_in_turn(self._sum, trajectories)
+        _accumulate(self._major_sum, trajectories[is_major])
+        _accumulate(self._squares, trajectories * trajectories)
+        _accumulate(self._sum, trajectories)
         self.count += len(runs)
 
     def by_run(self) -> dict[str, np.ndarray]:
@@ -158,28 +157,6 @@ class EnsembleStatistics(Reducer):
 
     def mean_profile(self) -> Floats:
         return self._profile_sum / self.count
-
-
-NO_INFECTOR = -1
-INFECTION = np.dtype(
-    [
-        ("time", np.float64),
-        ("ended", np.float64),  # nan while the person is still infected
-        ("person", np.int64),
-        ("cause", np.int32),  # the row of the infector's own infection within the run, or NO_INFECTOR
-        ("home", np.int32),
-        ("place", np.int32),
-    ]
-)
-
-_MOST_INFECTIONS = 20_000_000  # about 2 GB, with their table
-_MOST_FINDINGS = 2**30  # bytes
-
-
-def refuse_long_list(rows: float, what: str = "infections") -> None:
-    if rows > _MOST_INFECTIONS:
-        with located("line_list"):
-            limits.enforce(rows, _MOST_INFECTIONS, what, "list fewer runs: the first are the same whatever --runs is")
 
 
 class RecordingStatistics(EnsembleStatistics):

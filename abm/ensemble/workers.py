@@ -1,4 +1,4 @@
-"""Runs spread over cores, and handed back in the order of their numbers."""
+"""Runs on several cores, returned in the order of their numbers."""
 
 import os
 import signal
@@ -19,7 +19,7 @@ _BATCH_SECONDS = 0.1
 _BATCH_BYTES = 2**24
 _PROCESS_START_SECONDS = 4  # less work than this is done sooner by one thread than by new processes
 
-_engine_of_this_process: Engine
+_worker_engine: Engine
 
 
 def core_count() -> int:
@@ -27,7 +27,7 @@ def core_count() -> int:
 
 
 def started(engine: Engine, seed: int, workers: int, expected_seconds: float) -> AbstractContextManager[Submit]:
-    """Workers that are ready to run."""
+    """Start threads or processes, whichever suits the engine, and give the function that submits a batch."""
     if engine.releases_gil:
         return _threads(engine, seed, workers)
     if workers == 1 or expected_seconds < _PROCESS_START_SECONDS:
@@ -37,7 +37,7 @@ def started(engine: Engine, seed: int, workers: int, expected_seconds: float) ->
 
 @contextmanager
 def _threads(engine: Engine, seed: int, workers: int) -> Iterator[Submit]:
-    """Even one worker is a thread of its own, so that Ctrl-C is heard."""
+    """Even one worker is a thread of its own, so that the main thread can handle Ctrl-C."""
     with ThreadPoolExecutor(workers) as threads:
         try:
             yield lambda numbers: threads.submit(engine.batch, seed, numbers).result
@@ -52,7 +52,7 @@ def _processes(engine: Engine, seed: int, workers: int) -> Iterator[Submit]:
     # Unlike multiprocessing's, loky's processes do not run the user's script again, so it needs no main guard.
     from loky import ProcessPoolExecutor
 
-    processes = ProcessPoolExecutor(workers, initializer=_adopt, initargs=(engine,))
+    processes = ProcessPoolExecutor(workers, initializer=_initialise_worker, initargs=(engine,))
     try:
         list(processes.map(abs, range(workers)))
         yield lambda numbers: processes.submit(_batch_in_process, seed, numbers).result
@@ -82,11 +82,11 @@ def in_order(submit: Submit, count: int, workers: int) -> Iterator[Run]:
         yield from batch
 
 
-def _adopt(engine: Engine) -> None:
-    global _engine_of_this_process
-    _engine_of_this_process = engine
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends us
+def _initialise_worker(engine: Engine) -> None:
+    global _worker_engine
+    _worker_engine = engine
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C, and ends its workers
 
 
 def _batch_in_process(seed: int, numbers: range) -> list[Run]:
-    return _engine_of_this_process.batch(seed, numbers)
+    return _worker_engine.batch(seed, numbers)

@@ -21,7 +21,7 @@ TOWNS = sir(names="AB", population=80, every=10, mobility={"kind": "commute", "l
 
 
 def test_any_executor_will_do_and_stays_open(engine, monkeypatch):
-    monkeypatch.setattr(cluster, "_LIGHT", 0)  # so that later threads have to ask for the process
+    monkeypatch.setattr(cluster, "_SMALL_PAYLOAD", 0)  # so that later threads have to ask for the process
     with ThreadPoolExecutor(4) as threads:
         there = fadeout.simulate(TOWNS, 30, seed=1, engine=engine, scheduler=threads, workers=1)
         paired = fadeout.compare(TOWNS, fadeout.load(TOWNS, beta=0.3), 6, seed=1, engine=engine, scheduler=threads)

@@ -73,6 +73,26 @@ def test_hooks_hear_of_everything_but_stages_and_leave_the_path_alone():
     assert np.array_equal(model.counts, finished(fadeout.Epidemic(source, seed=1)).counts)
 
 
+def test_subclasses_may_use_ordinary_names_for_their_own_attributes():
+    words = "epoch recorder tables queue total hazard horizon uniform subpopulation compartment position index"
+    names = [form.format(word) for word in words.split() for form in ("{}", "_{}", "{}_number")] + ["_population"]
+
+    def with_attributes(base):
+        def __init__(self, *arguments, **options):
+            base.__init__(self, *arguments, **options)
+            for name in names:
+                assert not hasattr(self, name)
+                setattr(self, name, "mine")
+
+        return type("Own", (base,), {"__init__": __init__})
+
+    source = sir("0.5 * (t < 8)", names="AB", population=60, end=20, mobility=COMMUTE)
+    own = {"model": with_attributes(fadeout.Epidemic), "person": with_attributes(fadeout.Person)}
+    plain, extended = (fadeout.simulate(source, 2, seed=1, line_list=True, **options) for options in ({}, own))
+    assert extended.trajectories.equals(plain.trajectories)
+    assert extended.infections.equals(plain.infections)
+
+
 def test_a_model_by_hand_is_the_run_of_simulate_wherever_it_pauses():
     last = fadeout.simulate(TOWNS, 3, seed=5, engine="mesa").trajectories.query("run == 2 and time == 20")
     model = fadeout.Epidemic(TOWNS, seed=5, run=2)

@@ -1,8 +1,8 @@
 """Agents indexed by compartment and subpopulation, with uniform and weighted draws in constant time.
 
-A crowd is kept in bins, within each of which factors differ by less than two. A draw takes a bin by its sum and then
-people of that bin evenly, until one passes a test of their factor. That takes under two tries on average, however
-many people there are and however much they differ. Sums are of whole numbers, so they neither drift nor miss 0.
+Weighted draws use composition-rejection: factors are binned by powers of two, a bin is drawn by its sum, and a
+person within it by rejection. That takes under two tries on average, however many people there are and however
+much they differ. Sums are fixed-point integers, so they do not drift and an empty one is exactly 0.
 """
 
 from collections import defaultdict
@@ -14,7 +14,7 @@ from abm.engines.agents.person import Person
 from patchmodel.arrays import Floats
 from patchmodel.process.process import NOWHERE
 
-_ONE = 2.0**64  # a factor of 1, in the whole units that are summed
+_ONE = 2.0**64  # a factor of 1, in fixed-point units
 
 
 @dataclass(slots=True)
@@ -24,102 +24,102 @@ class _Bin:
 
 
 @dataclass(slots=True)
-class _Crowd:
+class _Cell:
     units: int = 0
     bins: defaultdict[int, _Bin] = field(default_factory=lambda: defaultdict(_Bin))  # by the bits of a factor's units
 
 
 class Weights:
     def __init__(self, factor: Factor, rows: int, subpopulations: int) -> None:
-        self.totals = [[0.0] * subpopulations for _ in range(rows)]  # [row][group]
+        self.totals = [[0.0] * subpopulations for _ in range(rows)]  # [row][subpopulation]
         self._factor = int(factor)
-        self._crowds: defaultdict[tuple[int, int], _Crowd] = defaultdict(_Crowd)
-        self._seats: dict[Person, int] = {}
+        self._cells: defaultdict[tuple[int, int], _Cell] = defaultdict(_Cell)
+        self._positions: dict[Person, int] = {}
 
     def add(self, person: Person) -> None:
         if units := int(person.factors[self._factor] * _ONE):
-            people = self._book(person, units)
-            self._seats[person] = len(people)
+            people = self._adjust(person, units)
+            self._positions[person] = len(people)
             people.append(person)
 
     def remove(self, person: Person) -> None:
         if units := int(person.factors[self._factor] * _ONE):
-            people, seat = self._book(person, -units), self._seats.pop(person)
+            people, position = self._adjust(person, -units), self._positions.pop(person)
             if (last := people.pop()) is not person:
-                people[seat], self._seats[last] = last, seat
+                people[position], self._positions[last] = last, position
 
-    def draw(self, state: int, subpopulation: int, uniform: Callable[[], float]) -> Person | None:
-        crowd = self._crowds[state, subpopulation]
-        mark = min(int(uniform() * crowd.units), crowd.units - 1)
-        for bits, alike in crowd.bins.items():
-            if alike.units and (mark := mark - alike.units) < 0:
+    def draw(self, compartment: int, subpopulation: int, uniform: Callable[[], float]) -> Person | None:
+        cell = self._cells[compartment, subpopulation]
+        variate = min(int(uniform() * cell.units), cell.units - 1)
+        for bits, bin_ in cell.bins.items():
+            if bin_.units and (variate := variate - bin_.units) < 0:
                 while True:
-                    person = alike.people[int(uniform() * len(alike.people))]
+                    person = bin_.people[int(uniform() * len(bin_.people))]
                     if uniform() * 2.0**bits < person.factors[self._factor] * _ONE:
                         return person
         return None
 
-    def _book(self, person: Person, units: int) -> list[Person]:
-        """Change the sums that the person is part of, and give the people of their bin."""
-        crowd = self._crowds[person.state_number, person.subpopulation_number]
-        alike = crowd.bins[units.bit_length()]
-        crowd.units += units
-        alike.units += units
-        self.totals[person.state_number][person.subpopulation_number] = crowd.units / _ONE
-        return alike.people
+    def _adjust(self, person: Person, units: int) -> list[Person]:
+        """Add `units` to the sums that include the person, and return the people of their bin."""
+        cell = self._cells[person.abm_compartment, person.abm_subpopulation]
+        bin_ = cell.bins[units.bit_length()]
+        cell.units += units
+        bin_.units += units
+        self.totals[person.abm_compartment][person.abm_subpopulation] = cell.units / _ONE
+        return bin_.people
 
 
 class AgentIndex:
     """An index with constant-time add, removal and random draw. Leaving one of Mesa's cells takes linear time."""
 
     def __init__(self, counts: Floats) -> None:
-        """Those who are counted here already are yet to be seated."""
-        self.counts: list[list[float]] = counts.tolist()  # [row][group], as in `Process`
+        """The people in `counts` have yet to be inserted."""
+        self.counts: list[list[float]] = counts.tolist()  # [row][subpopulation], as in `Process`
         self.weights: dict[Factor, Weights] = {}  # only for the factors in which people differ
         self._members: list[list[list[Person]]] = [[[] for _ in row] for row in self.counts[:-1]]
 
     @property
     def all_rows(self) -> list[list[float]]:
-        """The counts and then the sums of each factor, as `WeightedChannels` read them. They stay up to date."""
+        """The counts and then the sums of each factor, as `WeightedTransitions` reads them. They stay up to date."""
         blocks = (self.weights[factor].totals if factor in self.weights else self.counts for factor in Factor)
         return [row for block in (self.counts, *blocks) for row in block]
 
-    def seat(self, person: Person) -> None:
-        crowd = self._members[person.state_number][person.subpopulation_number]
-        person.seat_number = len(crowd)
-        crowd.append(person)
+    def insert(self, person: Person) -> None:
+        members = self._members[person.abm_compartment][person.abm_subpopulation]
+        person.abm_position = len(members)
+        members.append(person)
         if self.weights:
             for weights in self.weights.values():
                 weights.add(person)
 
-    def move(self, person: Person, state: int | None, subpopulation: int) -> None:
-        """To another crowd, or with no state to none. The last of the old crowd fills the gap."""
-        old_state, old_subpopulation = person.state_number, person.subpopulation_number
-        crowd = self._members[old_state][old_subpopulation]
-        if (last := crowd.pop()) is not person:
-            last.seat_number = person.seat_number
-            crowd[last.seat_number] = last
-        self.counts[old_state][old_subpopulation] -= 1.0
+    def move(self, person: Person, compartment: int | None, subpopulation: int) -> None:
+        """With no compartment, remove the person. The last member of their old list fills the gap."""
+        old_compartment, old_subpopulation = person.abm_compartment, person.abm_subpopulation
+        members = self._members[old_compartment][old_subpopulation]
+        if (last := members.pop()) is not person:
+            last.abm_position = person.abm_position
+            members[last.abm_position] = last
+        self.counts[old_compartment][old_subpopulation] -= 1.0
         if self.weights:
             for weights in self.weights.values():
                 weights.remove(person)
-        if state is None:
-            person.seat_number = NOWHERE
+        if compartment is None:
+            person.abm_position = NOWHERE
         else:
-            person.state_number, person.subpopulation_number = state, subpopulation
-            self.counts[state][subpopulation] += 1.0
-            self.seat(person)
+            person.abm_compartment, person.abm_subpopulation = compartment, subpopulation
+            self.counts[compartment][subpopulation] += 1.0
+            self.insert(person)
 
     def draw(
-        self, state: int, subpopulation: int, factor: Factor | None, uniform: Callable[[], float]
+        self, compartment: int, subpopulation: int, factor: Factor | None, uniform: Callable[[], float]
     ) -> Person | None:
-        """One of the crowd: evenly, or in proportion to a factor."""
+        """A member, drawn uniformly or in proportion to a factor."""
         if factor is not None and factor in self.weights:
-            return self.weights[factor].draw(state, subpopulation, uniform)
-        crowd = self._members[state][subpopulation]
-        return crowd[int(uniform() * len(crowd))] if crowd else None
+            return self.weights[factor].draw(compartment, subpopulation, uniform)
+        members = self._members[compartment][subpopulation]
+        return members[int(uniform() * len(members))] if members else None
 
-    def weigh(self, factor: Factor) -> None:
+    def track(self, factor: Factor) -> None:
         """Keep the sums of this factor from now on."""
         self.weights[factor] = weights = Weights(factor, len(self.counts), len(self.counts[0]))
         for subpopulation in range(len(self.counts[0])):

@@ -14,14 +14,15 @@ import pandas as pd
 from abm.engines.agents.model import Epidemic
 from abm.engines.agents.model_tables import tables_of
 from abm.engines.agents.person import Person
-from abm.engines.agents.population import refuse_crowd
-from abm.engines.agents.user_code import Shipment, fingerprint, users_errors
+from abm.engines.agents.population import check_agent_limit
+from abm.engines.agents.user_code import PickledByValue, fingerprint, users_errors
 from abm.engines.base import Engine
 from abm.run import Run
 from patchmodel.errors import ScenarioError, quoted
 from patchmodel.process.process import Process
 from patchmodel.scenario.scenario import Scenario
 
+_EVENTS_PER_SECOND = 1.5e5  # where an event touches few places
 _CONSTRUCTOR = (
     "write `def __init__(self, scenario, **options)`, and begin it with `super().__init__(scenario, **options)`"
 )
@@ -33,9 +34,11 @@ class Classes(NamedTuple):
 
 
 class Extension:
+    """What a job asks of the engine beyond counts: a user's classes, or a line list."""
+
     def __init__(self, scenario: Scenario, model: Any, person: Any, line_list: bool) -> None:
         self._scenario, self.line_list = scenario, line_list
-        self._classes = Shipment(
+        self._classes = PickledByValue(
             Classes(checked_class(model, Epidemic, "model"), checked_class(person, Person, "person"))
         )
         self._options: dict[str, Any] = {"line_list": True} if line_list else {}
@@ -52,7 +55,7 @@ class Extension:
 
     @property
     def purpose(self) -> str:
-        """Why it takes agents."""
+        """Why the job needs agents."""
         return "a class of your own" if self.own_classes else "a line list"
 
     @property
@@ -71,17 +74,17 @@ class Extension:
             return Epidemic(self._scenario.process, seed, number, **options)
         model: Epidemic = own(self._scenario, seed=seed, run=number, **options)
         if not (
-            "witness" in vars(model)
+            hasattr(model, "population")
             and (model.process, model.seed, model.run) == (self._scenario.process, seed, number)
-            and model.witness.keeps_list >= self.line_list
+            and model.population.recorder.keeps_list >= self.line_list
             and model.person_class is options.get("person", model.person_class)
         ):
             raise ScenarioError(f"{own.__name__}.__init__ does not pass on all it is given; {_CONSTRUCTOR}", "model")
         return model
 
     def records(self, model: Epidemic) -> dict[str, np.ndarray]:
-        """As `RecordTally` keeps them."""
-        records = {"infections": model.witness.infections} if self.line_list else {}
+        """The `records` of its `Run`."""
+        records = {"infections": model.population.recorder.infections} if self.line_list else {}
         if type(model).findings is not Epidemic.findings:
             records["findings"] = np.frombuffer(_as_json(model.findings()).encode(), np.uint8)
         return records
@@ -95,7 +98,7 @@ def checked_class(given: Any, base: type, key: str) -> Any:
 
 
 def _as_json(findings: Any) -> str:
-    """A list of rows. Unlike a pickle, it can lie in a checkpoint without running code when that is opened."""
+    """A list of rows. Unlike a pickle, JSON cannot run code when a checkpoint is opened."""
     if isinstance(findings, pd.DataFrame):
         rows = findings.reset_index(drop=not any(findings.index.names)).to_dict("records")
     elif findings is None or isinstance(findings, Mapping):
@@ -115,27 +118,12 @@ def _plain(name: str, value: Any) -> Any:
     return value
 
 
-_EVENTS_PER_SECOND = 1.5e5  # where an event touches few places
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Python would search a growing population for garbage again and again, at a third of a run's cost."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 class MesaEngine(Engine):
     releases_gil = False
 
     def __init__(self, process: Process, extension: Extension | None = None) -> None:
         super().__init__(process)
-        refuse_crowd(process.start.sum(), process.file)
+        check_agent_limit(process.start.sum(), process.file)
         self._tables = tables_of(process)  # held, so that all its models share it
         self._extension = extension
 
@@ -171,15 +159,27 @@ class MesaEngine(Engine):
             counts = model.counts
             trajectory.append(self.process.by_home(counts))
             profile.append(self.process.by_place(counts))
-        model.witness.call_hooks()  # for what a subclass's last step changed
+        model.population.recorder.call_hooks()  # for what a subclass's last step changed
         people = model.population
         outcome = people.peak, people.peak_time, math.nan if people.infected else people.last_infected_at, model.events
         records = self._extension.records(model) if self._extension else {}
         return Run(np.array(trajectory, np.int64), np.array(profile, np.int64), *outcome, records=records)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The cyclic garbage collector would rescan a growing population, at a third of a run's cost."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _dismantle(model: Epidemic) -> None:
-    """A model and its parts point at each other. This frees them without a search."""
-    population = model.population  # last, or Mesa's weak sets would be told of each person's end
+    """Break the reference cycles of a model, so that it is freed without the garbage collector."""
+    population = model.population  # freed last, or Mesa's weak sets would run a callback for each person
     model.__dict__.clear()
     population.__dict__.clear()

@@ -1,4 +1,4 @@
-"""A user's own events, in the order of their times."""
+"""The queue of events that a user schedules, ordered by time."""
 
 import heapq
 import math
@@ -7,17 +7,17 @@ from itertools import count
 
 
 class ScheduledEvent:
-    """A call that is to come at `time`."""
+    """A call scheduled for `time`."""
 
     def __init__(self, time: float, action: Callable[[], object]) -> None:
         self.time = time
         self._action: Callable[[], object] | None = action
 
     def cancel(self) -> None:
-        """It does no harm if the time has passed."""
+        """This has no effect once the event has fired."""
         self._action = None
 
-    def keep(self) -> None:
+    def fire(self) -> None:
         action, self._action = self._action, None
         if action is not None:
             action()
@@ -26,7 +26,7 @@ class ScheduledEvent:
 class EventQueue:
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, ScheduledEvent]] = []
-        self._numbers = count()  # those of one time come in the order in which they were made
+        self._numbers = count()  # ties fire in the order in which they were scheduled
 
     @property
     def next_time(self) -> float:
@@ -35,5 +35,5 @@ class EventQueue:
     def add(self, event: ScheduledEvent) -> None:
         heapq.heappush(self._heap, (event.time, next(self._numbers), event))
 
-    def keep_next(self) -> None:
-        heapq.heappop(self._heap)[-1].keep()
+    def fire_next(self) -> None:
+        heapq.heappop(self._heap)[-1].fire()

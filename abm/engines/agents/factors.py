@@ -1,4 +1,4 @@
-"""Personal factors on rates, and the channels that take them into account.
+"""Personal factors on rates, and the transitions weighted by them.
 
 Where people differ, a rate reads the sum of their factors in place of their number. Those sums are further rows of
 the counts: after the plain rows comes one block of as many rows for each factor.
@@ -24,11 +24,11 @@ _ON_TRIP: dict[Trip | None, Factor] = {Trip.LEAVE: Factor.TRAVEL, Trip.RETURN: F
 
 
 class WeightedTransitions(Transitions):
-    """Without any factors they are the plain channels, with one more occasion: any change at all to a group."""
+    """Without factors these are the plain transitions, with further update keys for any change to a subpopulation."""
 
     def __init__(self, process: Process, factors: Set[Factor]) -> None:
         super().__init__(_with_infectiousness(process) if Factor.INFECTIOUSNESS in factors else process)
-        # [channel]: the factor by which the person that it happens to is drawn
+        # [transition]: the factor by which its person is drawn
         self.drawn_by = [factor if (factor := _ON_TRIP.get(each.trip)) in factors else None for each in self.all]
         self.all = [*map(self._with_factor, self.all, self.drawn_by)]
         anything = (1,) * (process.cases_row + 1)
@@ -49,7 +49,7 @@ class WeightedTransitions(Transitions):
 
 
 def with_children(node: Formula, rewrite: Callable[[Formula], Formula]) -> Formula:
-    """A node whose children all stay is itself kept, and with it its running sums."""
+    """Rewrite the state-dependent children. An unchanged node keeps its identity, and so its running sums."""
     children = tuple(rewrite(child) if child.state_dependent else child for child in node.children)
     if children == node.children:
         return node
@@ -67,9 +67,9 @@ def _weighted(count: Count, factor: Factor, process: Process) -> Count:
 
 
 def _with_infectiousness(process: Process) -> Process:
-    """Flows of cases read the infected by their infectiousness, except within a head count.
+    """Weight the infected by infectiousness in flows of cases, except within a head count.
 
-    That is N, or a sum of states that holds susceptibles, such as S + I + R, or what is left of one, such as N - Q.
+    That is N, or a sum of compartments that holds susceptibles, such as S + I + R, or what is left of one, such as N - Q.
     """
     susceptible = {flow.source for flow in process.flows if flow.is_case and flow.source is not None}
     susceptible = susceptible or set(range(process.cases_row)) - set(process.infected)  # where all cases are births

@@ -1,4 +1,4 @@
-"""Who caused a case: a walk down the formula of its flow, from the rate to one infected person.
+"""Sampling the infector of a case: a random walk down the formula of its flow, from the rate to one infected person.
 
 At a sum the walk takes each term in proportion to its value, and at a product or quotient the factor that holds the
 infected. If it ends at a term without them, the case is an import. Any other function is an import for the share
@@ -21,36 +21,36 @@ from patchmodel.formulas.operations import COMPARISONS
 
 Walk = Callable[[int], Person | None]  # from an item of a formula
 
-_NOBODY = constant(0)
+_ZERO = constant(0)
 
 
 class Infectors:
     def __init__(self, functions: RateFunctions, agent_index: AgentIndex, uniform: Callable[[], float]) -> None:
-        """The readings must be of channels that are weighted by infectiousness, even if all have the same."""
-        self._functions, self._crowds, self._uniform = functions, agent_index, uniform
+        """The rate functions must be weighted by infectiousness, even if everyone's is the same."""
+        self._functions, self._index, self._uniform = functions, agent_index, uniform
         self._rows = len(agent_index.counts)
         self._walk = cache(self._plan)
-        self._healthy = cache(self._without_infected)
+        self._uninfected = cache(self._without_infected)
 
     def draw(self, rate: Formula, item: int, time: float) -> Person | None:
         self._functions.time = time
         return self._walk(rate, False)(item)
 
     def _without_infected(self, node: Formula) -> Formula:
-        """The node itself if they play no part in it. A comparison is a condition, and infects nobody."""
+        """The node itself if it does not read the infected. A comparison is a condition, and infects nobody."""
         if isinstance(node, Count):
-            return _NOBODY if node.rows[0] >= self._rows else node
+            return _ZERO if node.rows[0] >= self._rows else node
         if isinstance(node, Apply) and node.operation in COMPARISONS:
             return node
-        match healthy := with_children(node, self._healthy):
-            case Take(zero) | Sum(zero) | Apply("divide", (zero, _)) if zero is _NOBODY:
-                return _NOBODY
-            case Apply("multiply", factors) if _NOBODY in factors:
-                return _NOBODY
-        return healthy
+        match uninfected := with_children(node, self._uninfected):
+            case Take(zero) | Sum(zero) | Apply("divide", (zero, _)) if zero is _ZERO:
+                return _ZERO
+            case Apply("multiply", factors) if _ZERO in factors:
+                return _ZERO
+        return uninfected
 
     def _holds_infected(self, node: Formula) -> bool:
-        return self._healthy(node) is not node
+        return self._uninfected(node) is not node
 
     def _plan(self, node: Formula, is_caused: bool) -> Walk:
         if not self._holds_infected(node):
@@ -84,7 +84,7 @@ class Infectors:
 
         def walk(subpopulation: int) -> Person | None:
             row = rows[self._pick([total[subpopulation] for total in totals])]
-            return self._crowds.draw(row % self._rows, subpopulation, Factor.INFECTIOUSNESS, self._uniform)
+            return self._index.draw(row % self._rows, subpopulation, Factor.INFECTIOUSNESS, self._uniform)
 
         return walk
 
@@ -99,22 +99,22 @@ class Infectors:
         return lambda item: walks[self._pick([sign * part(item) for sign, part in parts])](item)
 
     def _among_factors(self, factors: Sequence[Formula], is_caused: bool) -> Walk:
-        """The one that owes most to the infected: in I * exp(-I), the other is only a brake."""
+        """Follow the factor that depends most on the infected: in I * exp(-I), the second only damps the first."""
         shares, walks = [*map(self._share, factors)], [self._walk(factor, is_caused) for factor in factors]
 
         def walk(item: int) -> Person | None:
-            owed = [share(item) for share in shares]
-            return walks[self._pick([float(share == max(owed)) for share in owed])](item)
+            values = [share(item) for share in shares]
+            return walks[self._pick([float(share == max(values)) for share in values])](item)
 
         return walks[0] if len(walks) == 1 else walk
 
     def _part(self, term: Formula, is_caused: bool) -> RateFunction:
-        value, rest = self._functions.value(term), self._functions.value(self._healthy(term))
+        value, rest = self._functions.value(term), self._functions.value(self._uninfected(term))
         return (lambda item: value(item) - rest(item)) if is_caused else value
 
     def _share(self, node: Formula) -> RateFunction:
-        """Of the node's value, what the infected account for. It is negative if they lower it."""
-        value, rest = self._functions.value(node), self._functions.value(self._healthy(node))
+        """The share of the node's value that is due to the infected. It is negative if they lower it."""
+        value, rest = self._functions.value(node), self._functions.value(self._uninfected(node))
         return lambda item: 1 - rest(item) / whole if (whole := value(item)) else -math.inf
 
     def _pick(self, parts: list[float]) -> int:

@@ -1,12 +1,10 @@
-"""People who fall ill, recover and travel, one event at a time in continuous time.
+"""The agent-based model: Gillespie's direct method on individuals, in continuous time.
 
-Everything that can happen has a Poisson clock: each flow in each place, and each person's own travel and
-return. The first of them to ring does so after an exponential wait at their total rate, and is any one of
-them in proportion to its rate. So the model keeps only the total, and an event costs the same however many
-people there are.
+The waiting time to the next event is exponential in the total rate, and the event is drawn from a sum tree in
+proportion to its rate. An event therefore costs the same however many people there are.
 
-Where a rate drifts in time, its clock runs at an upper bound, and a ring counts with the chance true rate / bound.
-This *thinning* is exact. So is a change of rates at any moment, since such clocks have no memory.
+A rate that varies smoothly in time is sampled by thinning: candidates come at an upper bound, and are accepted with
+probability rate / bound. This is exact, and so is a change of rates at any time, since waiting times are memoryless.
 """
 
 import secrets
@@ -21,15 +19,18 @@ import numpy as np
 
 from abm.engines.agents.event_queue import EventQueue, ScheduledEvent
 from abm.engines.agents.model_tables import tables_of
-from abm.engines.agents.person import Person, check_subclass
-from abm.engines.agents.population import Population, number_of
+from abm.engines.agents.person import Person
+from abm.engines.agents.population import Population, index_of
 from abm.engines.agents.recorder import EventRecorder, Hooks
+from abm.engines.agents.user_code import check_subclass
 from abm.run import stream
 from patchmodel.arrays import Floats
 from patchmodel.process.process import NOWHERE, Process
 
 
 class Epidemic(Hooks, mesa.Model):
+    """Subclasses set attributes of their own, so internal state is name-mangled or kept on `population`."""
+
     person_class: type[Person] = Person
 
     def __init__(
@@ -46,87 +47,88 @@ class Epidemic(Hooks, mesa.Model):
         # Mesa's `random` and `rng` are the user's, whose draws thus leave the events alone. Given anything but an int,
         # Mesa seeds `random` with 31 bits only, and large ensembles would repeat runs.
         super().__init__(rng=int.from_bytes(randomness + b"user", "little"))
-        self._uniform = Random(int.from_bytes(randomness, "little")).random
-        self._tables = tables = tables_of(process)
+        self.__tables = tables = tables_of(process)
         self.process, self.graph = process, tables.graph
         self.person_class = person or self.person_class
-        self.now = self._horizon = 0.0
-        self.events = self.epoch = 0
-        self._edges = [*tables.listed(process.timeline.edges)[1:-1], inf]  # [span]: its end
-        self._wound_at, self._hazard, self._total = 0.0, -log(1.0 - self._uniform()), 0.0
-        self._agenda, self.witness = EventQueue(), EventRecorder(self, line_list)
+        self.now = self.__horizon = 0.0
+        self.events = 0
+        self.__uniform = Random(int.from_bytes(randomness, "little")).random
+        self.__epoch_ends = [*tables.listed(process.timeline.edges)[1:-1], inf]
+        self.__since, self.__hazard, self.__total = 0.0, -log(1.0 - self.__uniform()), 0.0
+        self.__queue = EventQueue()
         start = tables.start.draw(randomness)
-        self._population = Population(self, start, self.witness, randomness)
-        self._population.populate(start)
+        self.__population = Population(self, start, EventRecorder(self, line_list), randomness)
+        self.__population.populate(start)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         check_subclass(cls, Epidemic)
 
     def step(self) -> None:
-        """Go on to the next output time."""
+        """Advance to the next output time."""
         times = self.process.times
         self.advance_to(float(times[min(int(times.searchsorted(self.now, "right")), len(times) - 1)]))
 
     def advance_to(self, time: float) -> None:
-        """Go on to any time up to the end. The path is the same wherever it pauses."""
+        """Advance to any time up to the end. The trajectory does not depend on where it pauses."""
         if not self.now <= time <= (end := float(self.process.times[-1])):
             raise ValueError(f"the time must lie between now ({self.now:g}) and the end ({end:g}), not at {time!r}")
+        population = self.__population
         while True:
-            self.witness.call_hooks()
-            self._horizon = min(time, self._edges[self.epoch], self._agenda.next_time)
-            self._ring_until_horizon()
-            if self._edges[self.epoch] <= self.now:
-                self.epoch += 1
-                self._population.rates.enter_epoch(self.epoch)
-            elif self._agenda.next_time <= self.now:
-                self._agenda.keep_next()
+            population.recorder.call_hooks()
+            self.__horizon = min(time, self.__epoch_ends[population.epoch], self.__queue.next_time)
+            self.__run_to_horizon()
+            if self.__epoch_ends[population.epoch] <= self.now:
+                population.epoch += 1
+                population.rates.enter_epoch(population.epoch)
+            elif self.__queue.next_time <= self.now:
+                self.__queue.fire_next()
             else:
                 break
         if time == end:
             self.running = False
 
-    def _ring_until_horizon(self) -> None:
-        """An event is due when the total rate, integrated since the clock was wound, has used up `_hazard`."""
-        population, uniform, witness = self._population, self._uniform, self.witness
-        if population.rates.total != self._total:  # no number is drawn for this, so that paired runs stay paired
-            self._hazard = max(self._hazard - self._total * (self.now - self._wound_at), 0.0)
-            self._wound_at, self._total = self.now, population.rates.total
-        while 0.0 < self._total < inf and (due := self._wound_at + self._hazard / self._total) < self._horizon:
-            self.now = self._wound_at = due
-            self._ring()
-            self._hazard = -log(1.0 - uniform())
-            if witness.is_needed:
-                witness.call_hooks()
-            self._total = population.rates.total
-        if not self._total < inf:
+    def __run_to_horizon(self) -> None:
+        """An event fires when the total rate, integrated from `__since`, reaches `__hazard`, an Exp(1) draw."""
+        population, uniform, recorder = self.__population, self.__uniform, self.__population.recorder
+        if population.rates.total != self.__total:  # rescaled, not redrawn, so that paired runs stay paired
+            self.__hazard = max(self.__hazard - self.__total * (self.now - self.__since), 0.0)
+            self.__since, self.__total = self.now, population.rates.total
+        while 0.0 < self.__total < inf and (due := self.__since + self.__hazard / self.__total) < self.__horizon:
+            self.now = self.__since = due
+            self.__fire()
+            self.__hazard = -log(1.0 - uniform())
+            if recorder.is_needed:
+                recorder.call_hooks()
+            self.__total = population.rates.total
+        if not self.__total < inf:
             raise population.rates.fault(self.now)
-        self.now = self._horizon
+        self.now = self.__horizon
 
-    def _ring(self) -> None:
-        population, uniform = self._population, self._uniform
+    def __fire(self) -> None:
+        population, uniform = self.__population, self.__uniform
         if (candidate := population.rates.draw(uniform(), self.now)) is None:
             return
-        way, unit, entry = candidate
-        transition, cause = way.transition, None
-        origin = target = way.origins[entry]
+        table, unit, entry = candidate
+        transition, cause = table.transition, None
+        origin = target = table.origins[entry]
         if transition.is_case:
             infectors = population.infectors
-            cause = (infectors.draw(transition.rate, unit, self.now) if infectors else None), way.places[unit]
+            cause = (infectors.draw(transition.rate, unit, self.now) if infectors else None), table.places[unit]
         if transition.source is None:
             assert transition.target is not None
-            population.bring_forth(transition.target, origin, cause)
-        elif (person := population.agent_index.draw(transition.source, origin, way.factor, uniform)) is None:
+            population.add(transition.target, origin, cause)
+        elif (person := population.agent_index.draw(transition.source, origin, table.factor, uniform)) is None:
             raise population.rates.fault(self.now)
         else:
-            target = way.targets[entry]
+            target = table.targets[entry]
             if landing := transition.choice.landing:
-                target = self._tables.land(landing, target, uniform())
+                target = self.__tables.land(landing, target, uniform())
             population.relocate(person, transition.target, target, transition.trip, cause)
         self.events += 1
-        population.rates.refresh(way.update_key + origin)
+        population.rates.refresh(table.update_key + origin)
         if target != origin and target != NOWHERE:
-            population.rates.refresh(way.update_key + target)
+            population.rates.refresh(table.update_key + target)
 
     def at(self, time: float, action: Callable[..., object], *arguments: Any) -> ScheduledEvent:
         """Call `action(*arguments)` at that time, unless the result is cancelled first."""
@@ -134,22 +136,22 @@ class Epidemic(Hooks, mesa.Model):
             raise TypeError(f"expected a function to call later, not {action!r}; pass it without calling it")
         if not time >= self.now:
             raise ValueError(f"an event cannot be due at {time!r}, since the time is {self.now:g} already")
-        self._agenda.add(event := ScheduledEvent(float(time), partial(action, *arguments)))
-        self._horizon = min(self._horizon, event.time)
+        self.__queue.add(event := ScheduledEvent(float(time), partial(action, *arguments)))
+        self.__horizon = min(self.__horizon, event.time)
         return event
 
     def after(self, delay: float, action: Callable[..., object], *arguments: Any) -> ScheduledEvent:
         return self.at(self.now + delay, action, *arguments)
 
     def add_person(self, state: str, home: str, site: int = 0) -> Person:
-        """A newcomer, at home. One who is infected counts as an imported case."""
+        """Add a person at home. One who is infected counts as an imported case."""
         process, sites = self.process, self.process.metapopulation.space.sites
         if site not in range(sites):
             raise ValueError(f"expected a site from 0 to {sites - 1}, not {site!r}")
-        row = number_of(state, process.compartments, "state")
-        subpopulation = number_of(home, process.patches, "patch") * sites + int(site)
-        person = self._population.bring_forth(row, subpopulation, self._population.cause_at(row, subpopulation))
-        self._population.rates.refresh_subpopulation(subpopulation)
+        row = index_of(state, process.compartments, "compartment")
+        subpopulation = index_of(home, process.patches, "patch") * sites + int(site)
+        person = self.__population.add(row, subpopulation, self.__population.cause_at(row, subpopulation))
+        self.__population.rates.refresh_subpopulation(subpopulation)
         return person
 
     def findings(self) -> Any:
@@ -158,33 +160,29 @@ class Epidemic(Hooks, mesa.Model):
 
     @property
     def population(self) -> Population:
-        """Read-only, since a subclass may well want the name for a number."""
-        return self._population
+        """Read-only, so that a subclass cannot overwrite it with a number by mistake."""
+        return self.__population
 
     @property
     def counts(self) -> Floats:
-        """[row, group], as in `Process`."""
-        return np.array(self._population.agent_index.counts)
+        """[row, subpopulation], as in `Process`."""
+        return np.array(self.__population.agent_index.counts)
 
     @property
     def infected(self) -> int:
-        return self._population.infected
+        return self.__population.infected
 
     def count(self, state: str, home: str | None = None) -> int:
-        """The people in a state, or the "cases" so far: all of them, or the residents of one patch."""
+        """The people in a compartment, or the cumulative "cases": in total, or among the residents of one patch."""
         process, names = self.process, (*self.process.compartments, "cases")
-        first = number_of(state, names, "state")
-        people = np.sum(self._population.agent_index.counts[first : first + names.count(state)], axis=0)
+        first = index_of(state, names, "compartment")
+        people = np.sum(self.__population.agent_index.counts[first : first + names.count(state)], axis=0)
         if home is not None:
-            people = people[process.metapopulation.home_of == number_of(home, process.patches, "patch")]
+            people = people[process.metapopulation.home_of == index_of(home, process.patches, "patch")]
         return int(people.sum())
 
     def people_in(self, patch: str) -> list[Person]:
-        """Those who are now in a node of the graph."""
-        metapopulation, agent_index = self.process.metapopulation, self._population.agent_index
-        here = metapopulation.place_of // metapopulation.space.sites == number_of(patch, self.process.patches, "patch")
-        return [
-            person
-            for subpopulation in np.flatnonzero(here).tolist()
-            for person in agent_index.in_subpopulation(subpopulation)
-        ]
+        """The people who are now in a patch."""
+        metapopulation, index = self.process.metapopulation, self.__population.agent_index
+        here = metapopulation.place_of // metapopulation.space.sites == index_of(patch, self.process.patches, "patch")
+        return [person for each in np.flatnonzero(here).tolist() for person in index.in_subpopulation(each)]

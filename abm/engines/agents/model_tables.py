@@ -1,4 +1,4 @@
-"""What all models of one scenario share, in the plain lists that Python reads fastest."""
+"""Tables that all models of one scenario share, as plain lists, which Python indexes fastest."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -16,16 +16,16 @@ from abm.transitions import Transition
 from patchmodel.formulas.nodes import Apply, Constant, Count, Formula, Sum, Take
 from patchmodel.process.process import Landing, Process, patch_graph
 
-# Which entries of which sum (by its number), and then which channels of which unit, an occasion outdates.
-Chores = tuple[list[tuple[int, list[int]]], list[tuple[int, list[int]]]]
+# Of an update key: (sum, its entries) and (unit, its transitions), all by number.
+Dependents = tuple[list[tuple[int, list[int]]], list[tuple[int, list[int]]]]
 
 
 @dataclass(frozen=True, slots=True)
-class Way:
-    """A channel, with what an event of it needs at hand."""
+class TransitionTable:
+    """A transition, with the lists that its events look up."""
 
     transition: Transition
-    update_key: int  # that of group 0
+    update_key: int  # that of subpopulation 0
     origins: list[int]  # [entry]
     targets: list[int]  # [entry]
     places: list[int]  # [unit]
@@ -42,21 +42,23 @@ class ModelTables:
         self._dependent_rates = [
             transitions.dependency_graph([(each.rate, each.size)], each.size) for each in transitions.all
         ]
-        self.chores = cache(self._chores)
+        self.dependents = cache(self._dependents)
         self.is_finite = cache(self._is_finite)
         self._lists: dict[int, tuple[np.ndarray, list[Any]]] = {}
-        self._signals: dict[Formula, list[tuple[float, float]]] = {}
+        self._forcings: dict[Formula, list[tuple[float, float]]] = {}
         self._gates: dict[tuple[Landing, int], list[float]] = {}
         places = self.listed(process.metapopulation.presence_place)
-        self.ways = [
-            Way(each, update_key, self.listed(each.choice.origins), self.listed(each.choice.targets), places, factor)
+        self.by_transition = [
+            TransitionTable(
+                each, update_key, self.listed(each.choice.origins), self.listed(each.choice.targets), places, factor
+            )
             for each, update_key, factor in zip(
                 transitions.all, transitions.first_update_key, transitions.drawn_by, strict=True
             )
         ]
 
     def weighted(self, factors: frozenset[Factor]) -> "ModelTables":
-        """That for people who differ in these factors."""
+        """The tables for people who differ in these factors."""
         if factors not in self._weighted:
             self._weighted[factors] = ModelTables(self.process, factors)
         return self._weighted[factors]
@@ -67,11 +69,11 @@ class ModelTables:
 
     def listed(self, array: np.ndarray) -> list[Any]:
         if id(array) not in self._lists:
-            self._lists[id(array)] = (array, array.tolist())  # holding the array keeps its id its own
+            self._lists[id(array)] = (array, array.tolist())  # holding the array stops its id from being reused
         return self._lists[id(array)][1]
 
     def _is_finite(self, node: Formula) -> bool:
-        """Whether no counts can make it infinite or undefined, so that it needs no care for zeros."""
+        """Whether no counts can make it infinite or undefined, so that zero need not be treated as absorbing."""
         match node:
             case Constant(value):
                 return bool(np.isfinite(value).all())
@@ -82,22 +84,22 @@ class ModelTables:
         return False
 
     def signal(self, node: Formula) -> list[tuple[float, float]]:
-        """Its bounds in each span."""
-        if node not in self._signals:
+        """Its lower and upper bound in each epoch."""
+        if node not in self._forcings:
             low, high = self.process.timeline.bounds(node)
-            self._signals[node] = list(zip(low.tolist(), high.tolist(), strict=True))
-        return self._signals[node]
+            self._forcings[node] = list(zip(low.tolist(), high.tolist(), strict=True))
+        return self._forcings[node]
 
-    def _chores(self, update_key: int) -> Chores:
-        entries = [_row(dependents, update_key) for dependents in self._dependent_terms]
+    def _dependents(self, update_key: int) -> Dependents:
+        entries = [_row(graph, update_key) for graph in self._dependent_terms]
         by_unit: dict[int, list[int]] = {}
-        for transition, dependents in enumerate(self._dependent_rates):
-            for unit in _row(dependents, update_key):
+        for transition, graph in enumerate(self._dependent_rates):
+            for unit in _row(graph, update_key):
                 by_unit.setdefault(unit, []).append(transition)
         return [pair for pair in enumerate(entries) if pair[1]], list(by_unit.items())
 
     def land(self, landing: Landing, gate: int, uniform: float) -> int:
-        """The group that someone who comes through the gate joins."""
+        """Draw the subpopulation in which a person who passes the gate arrives."""
         first, stop = landing.starts[gate : gate + 2]
         if (landing, gate) not in self._gates:
             self._gates[landing, gate] = list(accumulate(landing.chances[first : stop - 1].tolist()))
@@ -108,7 +110,7 @@ _in_use: WeakValueDictionary[int, ModelTables] = WeakValueDictionary()  # each h
 
 
 def tables_of(process: Process) -> ModelTables:
-    """Models of one process share it for as long as any of them, or their engine, lives."""
+    """Models of one process share the tables for as long as any of them, or their engine, lives."""
     return _in_use.get(id(process)) or _in_use.setdefault(id(process), ModelTables(process))
 
 

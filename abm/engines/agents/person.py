@@ -1,39 +1,43 @@
-"""One individual, and checks of a user's subclasses."""
+"""The agent, and what it needs of its model."""
 
-import difflib
-import inspect
-import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import mesa
 
 from abm.engines.agents.event_queue import ScheduledEvent
 from abm.engines.agents.factors import Factor
-from patchmodel.process.process import NOWHERE, Trip
-
-if TYPE_CHECKING:
-    from abm.engines.agents.model import Epidemic
-
-
-def check_subclass(subclass: type, base: type) -> None:
-    hooks = [name for name in dir(base) if name.startswith("on_")]
-    for name, value in vars(subclass).items():
-        is_ours = not name.startswith("_") and inspect.isdatadescriptor(vars(base).get(name))
-        if is_ours and not inspect.isdatadescriptor(value):
-            raise TypeError(
-                f"{subclass.__name__}.{name} hides {base.__name__}.{name}, and the model would never hear of it; "
-                f"set self.{name} in __init__, or choose another name"
-            )
-        if name not in hooks and name.startswith("on_") and (close := difflib.get_close_matches(name, hooks, 1, 0.75)):
-            warnings.warn(f"{subclass.__name__}.{name} is no hook; did you mean {close[0]}?", stacklevel=3)
-
+from abm.engines.agents.user_code import check_subclass
+from patchmodel.process.process import NOWHERE, Process, Trip
 
 _LARGEST_FACTOR = 1e100  # so that no sum of them overflows
 
 
-class _Personal:
-    """A factor of a person's own, which the model must hear of when it changes."""
+class Registry(Protocol):
+    """The part of `Population` through which a person changes."""
+
+    def register(self, person: "Person") -> None: ...
+    def remove(self, person: "Person") -> None: ...
+    def set_state(self, person: "Person", name: str, infector: "Person | None" = None) -> None: ...
+    def set_factor(self, person: "Person", factor: Factor, value: float) -> None: ...
+    def base_rate(self, person: "Person", trip: Trip) -> float: ...
+
+
+class Model(Protocol):
+    """The part of `Epidemic` that its people, population and recorder use."""
+
+    now: float
+    process: Process
+    person_class: "type[Person]"
+
+    @property
+    def population(self) -> Registry: ...
+    def after(self, delay: float, action: Callable[..., object], *arguments: Any) -> ScheduledEvent: ...
+    def __getattr__(self, name: str) -> Any: ...  # a user's hooks may use the rest
+
+
+class _FactorAttribute:
+    """A personal factor as an attribute. Setting it updates the model's rates."""
 
     def __init__(self, factor: Factor) -> None:
         self._factor = factor
@@ -51,26 +55,27 @@ class _Personal:
 
 
 class Person(mesa.Agent):
-    """Someone with a home, a current patch and site, a state, and rates of their own.
+    """Someone with a home, a current patch and site, a compartment, and rates of their own.
 
-    Their rates are the scenario's for their state and place, times factors that stay with them until set again.
+    Their rates are the scenario's for their compartment and place, times factors that stay with them until set again.
     A subclass may override the hooks, whose names begin with `on_`.
     """
 
-    __slots__ = ("factors", "seat_number", "state_number", "subpopulation_number")  # one cache miss, not two
-    model: "Epidemic"
-    state_number: int  # a row of the counts
-    subpopulation_number: int
-    seat_number: int  # in their crowd, or NOWHERE once they are gone
+    # Slots save a cache miss for each event. The prefix keeps them apart from a subclass's own attributes.
+    __slots__ = ("abm_compartment", "abm_position", "abm_subpopulation", "factors")
+    model: Model
+    abm_compartment: int  # a row of the counts
+    abm_subpopulation: int
+    abm_position: int  # in the agent index, or NOWHERE once they have left the model
     factors: tuple[float, ...]  # [Factor]
 
-    infectiousness = _Personal(Factor.INFECTIOUSNESS)  # their weight in the flows that make cases
-    travel_factor = _Personal(Factor.TRAVEL)  # on their rates of leaving for another patch
-    return_factor = _Personal(Factor.RETURN)  # on their rate of going home
+    infectiousness = _FactorAttribute(Factor.INFECTIOUSNESS)  # their weight in the flows that make cases
+    travel_factor = _FactorAttribute(Factor.TRAVEL)  # on their rates of leaving for another patch
+    return_factor = _FactorAttribute(Factor.RETURN)  # on their rate of going home
 
-    def __init__(self, model: "Epidemic") -> None:
+    def __init__(self, model: Model) -> None:
         super().__init__(model)
-        model.population.admit(self)
+        model.population.register(self)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -83,7 +88,7 @@ class Person(mesa.Agent):
         """They have become a case, or are a seed. Seeds and imports have no infector."""
 
     def on_state_change(self, old: str, new: str) -> None:
-        """A change of stage within a state is none."""
+        """They have changed compartment. A change of stage does not count."""
 
     def on_departure(self, origin: str) -> None:
         """They have left this patch for another, for a visit or for good."""
@@ -99,7 +104,7 @@ class Person(mesa.Agent):
 
     @property
     def state(self) -> str:
-        return self.model.process.compartments[self.state_number]
+        return self.model.process.compartments[self.abm_compartment]
 
     @state.setter
     def state(self, state: str) -> None:
@@ -107,35 +112,32 @@ class Person(mesa.Agent):
 
     @property
     def is_infected(self) -> bool:
-        return self.is_alive and self.state_number in self.model.process.infected
+        return self.is_alive and self.abm_compartment in self.model.process.infected
 
     @property
     def is_alive(self) -> bool:
         """Whether they are still in the model."""
-        return self.seat_number != NOWHERE
+        return self.abm_position != NOWHERE
 
     @property
     def home(self) -> str:
         process = self.model.process
-        return process.patches[process.metapopulation.home_of[self.subpopulation_number]]
+        return process.patches[process.metapopulation.home_of[self.abm_subpopulation]]
 
     @property
     def patch(self) -> str:
         """Where they are now: a node of `model.graph`."""
-        process = self.model.process
-        return process.patches[
-            process.metapopulation.place_of[self.subpopulation_number] // process.metapopulation.space.sites
-        ]
+        return patch_of(self.model.process, self.abm_subpopulation)
 
     @property
     def site(self) -> int:
         """Their site on the patch's lattice, from 0."""
-        return self.subpopulation_number % self.model.process.metapopulation.space.sites
+        return self.abm_subpopulation % self.model.process.metapopulation.space.sites
 
     @property
     def travel_rate(self) -> float:
         """The rate at which they leave for another patch. It is 0 while they are away from home."""
-        return float(self.travel_factor * self.model.population.usual_rate(self, Trip.LEAVE))
+        return float(self.travel_factor * self.model.population.base_rate(self, Trip.LEAVE))
 
     @travel_rate.setter
     def travel_rate(self, rate: float) -> None:
@@ -144,14 +146,14 @@ class Person(mesa.Agent):
     @property
     def return_rate(self) -> float:
         """The rate at which they go home. It is 0 while they are there."""
-        return float(self.return_factor * self.model.population.usual_rate(self, Trip.RETURN))
+        return float(self.return_factor * self.model.population.base_rate(self, Trip.RETURN))
 
     @return_rate.setter
     def return_rate(self, rate: float) -> None:
         self.return_factor = self._factor_for(rate, Trip.RETURN)
 
     def infect(self, other: "Person", state: str) -> None:
-        """Make the other a case in an infected state, with this person as their infector."""
+        """Make the other a case in an infected compartment, with this person as their infector."""
         if not self.is_infected or other.is_infected:
             raise ValueError(f"{self!r} cannot infect {other!r}: the first must be infected, and the second not")
         self.model.population.set_state(other, state, infector=self)
@@ -167,7 +169,12 @@ class Person(mesa.Agent):
         self.model.population.remove(self)
 
     def _factor_for(self, rate: float, trip: Trip) -> float:
-        usual = self.model.population.usual_rate(self, trip)
-        if not 0 <= rate < float("inf") or (rate > 0 and usual == 0):
+        base = self.model.population.base_rate(self, trip)
+        if not 0 <= rate < float("inf") or (rate > 0 and base == 0):
             raise ValueError(f"the rate to {trip} must be finite, not negative, and 0 where no route is open")
-        return rate / usual if rate else 0.0
+        return rate / base if rate else 0.0
+
+
+def patch_of(process: Process, subpopulation: int) -> str:
+    metapopulation = process.metapopulation
+    return process.patches[metapopulation.place_of[subpopulation] // metapopulation.space.sites]

@@ -1,7 +1,6 @@
-"""The people of one model, and all that must stay in step with them: crowds, rates, the peak and the witness."""
+"""The agents of one model, and all that changes with them: the agent index, the rates, the peak and the recorder."""
 
 from random import Random
-from typing import TYPE_CHECKING
 
 import mesa
 import numpy as np
@@ -10,139 +9,134 @@ from abm.engines.agents.agent_index import AgentIndex
 from abm.engines.agents.factors import Factor
 from abm.engines.agents.infectors import Infectors
 from abm.engines.agents.model_tables import tables_of
-from abm.engines.agents.person import Person
+from abm.engines.agents.person import Model, Person
 from abm.engines.agents.rates import Rates
 from abm.engines.agents.recorder import EventRecorder
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, quoted, suggestion
 from patchmodel.process.process import NOWHERE, Trip
 
-if TYPE_CHECKING:
-    from abm.engines.agents.model import Epidemic
-
 MOST_AGENTS = 5_000_000  # about 3 GB
-_ORDINARY = (1.0,) * len(Factor)
+_UNIT_FACTORS = (1.0,) * len(Factor)
 
 Cause = tuple[Person | None, int]  # of a case: the infector and the place
 
 
 class Population:
-    def __init__(self, model: "Epidemic", start: Floats, witness: EventRecorder, randomness: bytes) -> None:
-        """It counts the people of the start already, and `populate` makes them."""
+    def __init__(self, model: Model, start: Floats, recorder: EventRecorder, randomness: bytes) -> None:
+        """The initial people are counted here, and created by `populate`."""
         self._model, self._process = model, (process := model.process)
-        refuse_crowd(start.sum(), process.file)
+        check_agent_limit(start.sum(), process.file)
         self.agent_index = AgentIndex(start)
         self.infected = self.peak = int(start[list(process.infected)].sum())
         self.peak_time = self.last_infected_at = 0.0
-        self._witness = witness if witness.is_needed else None
-        self._is_infected = [state in process.infected for state in range(len(process.compartments))]
-        self._alive, self._ever_lived = int(start.sum()), 0
-        self._newcomer: tuple[int, int, bool, Cause | None] | None = None  # state, group, whether born, cause
-        # Streams of their own, so that asking who infected whom changes nothing else.
-        self._blame = Random(randomness + b"infectors") if witness.needs_infectors else None
-        self._lottery = Random(randomness + b"traits") if process.traits else None
+        self.epoch = 0
+        self.recorder, self._is_recorded = recorder, recorder.is_needed
+        self._is_infected = [compartment in process.infected for compartment in range(len(process.compartments))]
+        self._alive, self._last_id = int(start.sum()), 0
+        self._newcomer: tuple[int, int, bool, Cause | None] | None = None  # `_make`'s arguments
+        # Streams of their own, so that recording infectors or drawing traits changes no event.
+        self._infector_rng = Random(randomness + b"infectors") if recorder.needs_infectors else None
+        self._trait_rng = Random(randomness + b"traits") if process.traits else None
         self._shapes = (process.traits.infectiousness, process.traits.travel, None)  # [factor]
         for factor in Factor:
             if self._shapes[factor]:
-                self.agent_index.weigh(factor)
+                self.agent_index.track(factor)
         self._set_up_rates()
 
     def populate(self, start: Floats) -> None:
-        for state, subpopulation in np.argwhere(start).tolist():
-            cause = self.cause_at(state, subpopulation)
-            self._make(int(start[state, subpopulation]), state, subpopulation, False, cause)
+        for compartment, subpopulation in np.argwhere(start).tolist():
+            cause = self.cause_at(compartment, subpopulation)
+            self._make(int(start[compartment, subpopulation]), compartment, subpopulation, False, cause)
         if self.agent_index.weights:
             self._set_up_rates()
 
-    def bring_forth(self, state: int, subpopulation: int, cause: Cause | None) -> Person:
+    def add(self, compartment: int, subpopulation: int, cause: Cause | None) -> Person:
         self._alive += 1
-        refuse_crowd(self._alive, self._process.file)
-        self.agent_index.counts[state][subpopulation] += 1.0
-        if self._is_infected[state]:
+        check_agent_limit(self._alive, self._process.file)
+        self.agent_index.counts[compartment][subpopulation] += 1.0
+        if self._is_infected[compartment]:
             self._count_infected(subpopulation, cause)
-        return self._make(1, state, subpopulation, True, cause)
+        return self._make(1, compartment, subpopulation, True, cause)
 
-    def admit(self, person: Person) -> None:
-        """Called as a person is made, so that the rest of a subclass's `__init__` can treat them like any other."""
+    def register(self, person: Person) -> None:
+        """Called from `Person.__init__`, so that the rest of a subclass's `__init__` sees a complete person."""
         if self._newcomer is None:
             mesa.Agent.remove(person)
             raise TypeError("the model makes its own people; ask for one with model.add_person(state, home)")
-        (person.state_number, person.subpopulation_number, is_born, cause), self._newcomer = self._newcomer, None
-        person.unique_id = self._ever_lived = self._ever_lived + 1
-        if lottery := self._lottery:
-            person.factors = tuple([lottery.gammavariate(shape, 1 / shape) if shape else 1.0 for shape in self._shapes])
+        (person.abm_compartment, person.abm_subpopulation, is_born, cause), self._newcomer = self._newcomer, None
+        person.unique_id = self._last_id = self._last_id + 1
+        if rng := self._trait_rng:
+            person.factors = tuple([rng.gammavariate(shape, 1 / shape) if shape else 1.0 for shape in self._shapes])
         else:
-            person.factors = _ORDINARY
-        self.agent_index.seat(person)
-        if self._witness:
+            person.factors = _UNIT_FACTORS
+        self.agent_index.insert(person)
+        if self._is_recorded:
             if is_born:
-                self._witness.birth(person)
+                self.recorder.birth(person)
             if cause:
-                self._witness.infection(person, *cause)
+                self.recorder.infection(person, *cause)
 
     def relocate(
-        self, person: Person, state: int | None, subpopulation: int, trip: Trip | None, cause: Cause | None
+        self, person: Person, compartment: int | None, subpopulation: int, trip: Trip | None, cause: Cause | None
     ) -> None:
-        """Put someone in a new state or group. With none, they leave the model."""
-        old_state, old_subpopulation = person.state_number, person.subpopulation_number
-        if self._is_infected[old_state]:
+        """Move a person to a new compartment or subpopulation. With none, they leave the model."""
+        old_compartment, old_subpopulation = person.abm_compartment, person.abm_subpopulation
+        if self._is_infected[old_compartment]:
             self.infected -= 1
             self.last_infected_at = self._model.now
-        if state is None or subpopulation == NOWHERE:
+        if compartment is None or subpopulation == NOWHERE:
             self.agent_index.move(person, None, NOWHERE)
             self._alive -= 1
             mesa.Agent.remove(person)
         else:
-            self.agent_index.move(person, state, subpopulation)
-            if self._is_infected[state]:
+            self.agent_index.move(person, compartment, subpopulation)
+            if self._is_infected[compartment]:
                 self._count_infected(subpopulation, cause)
-        if self._witness:
-            self._witness.change(person, old_state, old_subpopulation, trip)
+        if self._is_recorded:
+            self.recorder.change(person, old_compartment, old_subpopulation, trip)
             if cause:
-                self._witness.infection(person, *cause)
+                self.recorder.infection(person, *cause)
 
-    def cause_at(self, state: int, subpopulation: int, infector: Person | None = None) -> Cause | None:
-        """For someone who enters this state and group other than by a flow."""
-        return (
-            (infector, int(self._process.metapopulation.place_of[subpopulation])) if self._is_infected[state] else None
-        )
+    def cause_at(self, compartment: int, subpopulation: int, infector: Person | None = None) -> Cause | None:
+        """For a person who enters this compartment and subpopulation other than by a flow."""
+        place = int(self._process.metapopulation.place_of[subpopulation])
+        return (infector, place) if self._is_infected[compartment] else None
 
     def set_state(self, person: Person, name: str, infector: Person | None = None) -> None:
-        state, subpopulation = number_of(name, self._process.compartments, "state"), person.subpopulation_number
+        compartment, subpopulation = index_of(name, self._process.compartments, "compartment"), person.abm_subpopulation
         if not person.is_alive:
-            raise ValueError(f"{person!r} has left the model, and can have no new state; test is_alive first")
-        if infector is not None and not self._is_infected[state]:
-            raise ValueError(f"{quoted(name)} is not an infected state; see disease.infected")
+            raise ValueError(f"{person!r} has left the model, and cannot change compartment; test is_alive first")
+        if infector is not None and not self._is_infected[compartment]:
+            raise ValueError(f"{quoted(name)} is not an infected compartment; see disease.infected")
         if name != person.state:
-            cause = None if person.is_infected else self.cause_at(state, subpopulation, infector)
-            self.relocate(person, state, subpopulation, None, cause)
+            cause = None if person.is_infected else self.cause_at(compartment, subpopulation, infector)
+            self.relocate(person, compartment, subpopulation, None, cause)
             self.rates.refresh_subpopulation(subpopulation)
 
     def set_factor(self, person: Person, factor: Factor, value: float) -> None:
         if value == person.factors[factor]:
             return
         if factor not in self.agent_index.weights:
-            self.agent_index.weigh(factor)
+            self.agent_index.track(factor)
             self._set_up_rates()
-        weights, factors = (
-            self.agent_index.weights[factor],
-            (*person.factors[:factor], value, *person.factors[factor + 1 :]),
-        )
+        weights = self.agent_index.weights[factor]
+        factors = (*person.factors[:factor], value, *person.factors[factor + 1 :])
         if not person.is_alive:
             person.factors = factors
             return
         weights.remove(person)
         person.factors = factors
         weights.add(person)
-        self.rates.refresh_subpopulation(person.subpopulation_number)
+        self.rates.refresh_subpopulation(person.abm_subpopulation)
 
     def remove(self, person: Person) -> None:
         if person.is_alive:
             self.relocate(person, None, NOWHERE, None, None)
-            self.rates.refresh_subpopulation(person.subpopulation_number)
+            self.rates.refresh_subpopulation(person.abm_subpopulation)
 
-    def usual_rate(self, person: Person, trip: Trip) -> float:
-        return self.rates.per_person(trip, person.state_number, person.subpopulation_number, self._model.now)
+    def base_rate(self, person: Person, trip: Trip) -> float:
+        return self.rates.per_person(trip, person.abm_compartment, person.abm_subpopulation, self._model.now)
 
     def _count_infected(self, subpopulation: int, cause: Cause | None) -> None:
         self.infected += 1
@@ -151,32 +145,37 @@ class Population:
         if self.infected > self.peak:
             self.peak, self.peak_time = self.infected, self._model.now
 
-    def _make(self, number: int, state: int, subpopulation: int, is_born: bool, cause: Cause | None) -> Person:
-        """That many people, of whom it gives the last."""
-        model, person_class, newcomer = self._model, self._model.person_class, (state, subpopulation, is_born, cause)
+    def _make(self, number: int, compartment: int, subpopulation: int, is_born: bool, cause: Cause | None) -> Person:
+        """Create that many people, and return the last."""
+        model, person_class, newcomer = (
+            self._model,
+            self._model.person_class,
+            (compartment, subpopulation, is_born, cause),
+        )
         for _ in range(number):
             self._newcomer = newcomer
             person = person_class(model)
             if self._newcomer is not None:
                 raise TypeError(f"{type(person).__name__}.__init__ must call super().__init__(model)")
-        # Mesa 3.3 numbers agents in a table on their class, which would keep every model alive for good.
+        # Mesa 3.3 numbers agents in a table on their class, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(model, None)
         return person
 
     def _set_up_rates(self) -> None:
         """Rates read a factor only once people differ in it, so a model pays for no more than it uses."""
-        factors = frozenset([*self.agent_index.weights, *([Factor.INFECTIOUSNESS] if self._blame else [])])
-        self.rates = Rates(tables_of(self._process).weighted(factors), self.agent_index.all_rows, self._model.epoch)
-        self.infectors = Infectors(self.rates.functions, self.agent_index, self._blame.random) if self._blame else None
+        factors = frozenset([*self.agent_index.weights, *([Factor.INFECTIOUSNESS] if self._infector_rng else [])])
+        self.rates = Rates(tables_of(self._process).weighted(factors), self.agent_index.all_rows, self.epoch)
+        rng = self._infector_rng
+        self.infectors = Infectors(self.rates.functions, self.agent_index, rng.random) if rng else None
 
 
-def number_of(name: str, names: tuple[str, ...], what: str) -> int:
+def index_of(name: str, names: tuple[str, ...], what: str) -> int:
     if name not in names:
         raise ValueError(f"there is no {what} {quoted(name)}; {suggestion(str(name), dict.fromkeys(names))}")
     return names.index(name)
 
 
-def refuse_crowd(people: float, file: str | None) -> None:
+def check_agent_limit(people: float, file: str | None) -> None:
     if people > MOST_AGENTS:
         raise ScenarioError(
             f"the mesa engine makes one agent for each person, and {people:,.0f} are more than its limit of "

@@ -1,19 +1,19 @@
-"""The rate of everything that can happen next, kept up to date, and the draw of what does."""
+"""The current rates of all transitions in a sum tree, updated through the dependency graph."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from abm.engines.agents.model_tables import ModelTables, Way
+from abm.engines.agents.model_tables import ModelTables, TransitionTable
 from abm.engines.agents.rate_functions import RateFunction, RateFunctions
 from abm.engines.agents.sums import Path, SumTree, draw
 from patchmodel.process.faults import RateCheck, RateError
 from patchmodel.process.process import Trip
 
-# What one occasion calls for: terms of sums to refresh, and units with the channels to work out again.
-_TermJob = tuple[Callable[[int], None], int]
-_UnitJob = tuple[int, list[tuple[int, RateFunction]], list[float], Path]
+# For one update key: the terms of sums to refresh, and the units with their transitions to recompute.
+_TermUpdate = tuple[Callable[[int], None], int]
+_UnitUpdate = tuple[int, list[tuple[int, RateFunction]], list[float], Path]
 
 
 class Rates:
@@ -24,27 +24,27 @@ class Rates:
         functions.epoch = epoch
         self.total = 0.0  # nan or infinite if any rate is negative or not finite
         self._tree = SumTree(tables.transitions.units, len(transitions))
-        self._ceilings = [functions.ceiling(transition.rate) for transition in transitions]
+        self._bounds = [functions.ceiling(transition.rate) for transition in transitions]
         self._choices = [
             (
-                way,
+                table,
                 functions.value(transition.rate) if transition.is_thinned else None,
                 tables.listed(transition.choice.starts),
                 functions.sums[weights][0] if (weights := transition.choice.weights) and not weights.smooth else None,
             )
-            for transition, way in zip(transitions, tables.ways, strict=True)
+            for transition, table in zip(transitions, tables.by_transition, strict=True)
         ]
-        self._jobs: dict[int, tuple[list[_TermJob], list[_UnitJob]]] = {}
+        self._updates: dict[int, tuple[list[_TermUpdate], list[_UnitUpdate]]] = {}
         self.refresh(tables.transitions.at_start)
 
     def refresh(self, update_key: int) -> None:
-        """Work out again what the occasion has outdated, and nothing else."""
-        terms, units = self._jobs.get(update_key) or self._plan(update_key)
+        """Recompute the dependents of an update key."""
+        terms, units = self._updates.get(update_key) or self._plan(update_key)
         for refresh_term, entry in terms:
             refresh_term(entry)
-        for unit, ceilings, rates, path in units:
-            for transition, ceiling in ceilings:
-                rate = ceiling(unit)
+        for unit, bounds, rates, path in units:
+            for transition, bound in bounds:
+                rate = bound(unit)
                 rates[transition] = rate if rate >= 0.0 else math.nan
             total = sum(rates)
             for node, child in path:
@@ -57,17 +57,17 @@ class Rates:
         self.refresh(self._tables.transitions.at_new_epoch)
 
     def refresh_subpopulation(self, subpopulation: int) -> None:
-        """After a change that no channel makes."""
+        """After a change that no transition makes."""
         self.refresh(self._tables.transitions.at_any_change + subpopulation)
 
-    def per_person(self, trip: Trip, state: int, subpopulation: int, time: float) -> float:
+    def per_person(self, trip: Trip, compartment: int, subpopulation: int, time: float) -> float:
         """The scenario's rate of this kind of trip, before anyone's own factor."""
         self.functions.time = time
         return sum(
             self.functions.value(transition.choice.weights)(subpopulation)
             for transition in self.transitions
             if transition.choice.weights
-            and (transition.trip, transition.source) == (trip, state)
+            and (transition.trip, transition.source) == (trip, compartment)
             and subpopulation < transition.size
         )
 
@@ -75,42 +75,37 @@ class Rates:
         check = RateCheck(self._tables.transitions.process)
         return check.explain(np.array(self.functions.counts), time, self.functions.epoch)
 
-    def draw(self, uniform: float, time: float) -> tuple[Way, int, int] | None:
-        """The channel, unit and entry of a candidate event, or None if thinning rejects it."""
-        unit, number, mark = self._tree.draw(uniform * self.total)
-        way, true_rate, starts, stored = self._choices[number]
+    def draw(self, uniform: float, time: float) -> tuple[TransitionTable, int, int] | None:
+        """The transition, unit and entry of a candidate event, or None if thinning rejects it."""
+        unit, number, variate = self._tree.draw(uniform * self.total)
+        table, true_rate, starts, stored = self._choices[number]
         rate = self._tree.rows[unit][number]
         if true_rate:
             self.functions.time = time
             rate = true_rate(unit)
             if not rate >= 0:
                 raise self.fault(time)
-            if mark >= rate:
+            if variate >= rate:
                 return None
         first, stop = starts[unit], starts[unit + 1]
         if stop - first == 1:
-            return way, unit, first
+            return table, unit, first
         if stored:
-            return way, unit, first + draw(stored.terms[first:stop], mark / rate * stored.totals[unit])
+            return table, unit, first + draw(stored.terms[first:stop], variate / rate * stored.totals[unit])
         weights = self.transitions[number].choice.weights
         assert weights  # they are smooth, so only their bounds are stored
         terms = list(map(self.functions.value(weights.term), range(first, stop)))
-        return way, unit, first + draw(terms, mark / rate * sum(terms))
+        return table, unit, first + draw(terms, variate / rate * sum(terms))
 
-    def _plan(self, update_key: int) -> tuple[list[_TermJob], list[_UnitJob]]:
-        dependent_terms, dependent_rates = self._tables.chores(update_key)
+    def _plan(self, update_key: int) -> tuple[list[_TermUpdate], list[_UnitUpdate]]:
+        dependent_terms, dependent_rates = self._tables.dependents(update_key)
         sums, tree = list(self.functions.sums.values()), self._tree
-        terms: list[_TermJob] = [
+        terms: list[_TermUpdate] = [
             (side.refresh, entry) for number, entries in dependent_terms for side in sums[number] for entry in entries
         ]
         units = [
-            (
-                unit,
-                [(transition, self._ceilings[transition]) for transition in transitions],
-                tree.rows[unit],
-                tree.paths[unit],
-            )
-            for unit, transitions in dependent_rates
+            (unit, [(number, self._bounds[number]) for number in numbers], tree.rows[unit], tree.paths[unit])
+            for unit, numbers in dependent_rates
         ]
-        self._jobs[update_key] = terms, units
+        self._updates[update_key] = terms, units
         return terms, units

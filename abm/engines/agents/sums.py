@@ -1,7 +1,7 @@
-"""Totals that stay up to date as their terms change, and draws in proportion to those terms.
+"""Sum trees and running sums, and draws in proportion to their terms.
 
-A draw takes a mark that is uniform below the total. The tree gives back what is left of it, so that one random
-number serves for unit, channel and entry. None picks a weight of 0, whatever the rounding.
+A draw takes a variate that is uniform below the total. The tree returns its remainder, so that one random number
+selects unit, transition and entry. No draw picks a weight of 0, whatever the rounding.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,9 +13,9 @@ Path = list[tuple[list[float], int]]  # each node above a row, and which of its 
 
 
 class SumTree:
-    """Rows of weights. Nodes are summed afresh, so rates of 1e9 and 1e-6 can share a tree without drift.
+    """Rows of weights. Nodes are recomputed from their children, so rates of 1e9 and 1e-6 share a tree without drift.
 
-    Whoever changes a row stores its sum in the first node of its path, that node's sum in the next, and so on.
+    After changing a row, store its sum in the first node of its path, that node's sum in the next, and so on.
     """
 
     def __init__(self, rows: int, columns: int) -> None:
@@ -32,35 +32,35 @@ class SumTree:
             self._levels.insert(0, level)
             stride *= _FAN_OUT
 
-    def draw(self, mark: float) -> tuple[int, int, float]:
-        """The row, the column, and what is left of the mark."""
+    def draw(self, variate: float) -> tuple[int, int, float]:
+        """The row, the column, and the remainder of the variate."""
         position = child = 0
         for level in self._levels:
             position, child = position * _FAN_OUT + child, 0
             for weight in level[position]:
-                if mark < weight:
+                if variate < weight:
                     break
-                mark -= weight
+                variate -= weight
                 child += 1
             else:
-                child, mark = _last_positive(level[position]), 0.0
-        return position, child, mark
+                child, variate = _last_positive(level[position]), 0.0
+        return position, child, variate
 
 
-def draw(weights: Sequence[float], mark: float) -> int:
+def draw(weights: Sequence[float], variate: float) -> int:
     for entry, weight in enumerate(weights):
-        if (mark := mark - weight) < 0:
+        if (variate := variate - weight) < 0:
             return entry
     return _last_positive(weights)
 
 
 def _last_positive(weights: Sequence[float]) -> int:
-    """Where a mark belongs that rounding has carried past the end."""
+    """The entry for a variate that rounding has carried past the total."""
     return max((entry for entry, weight in enumerate(weights) if weight), default=0)
 
 
 class RunningSums:
-    """Row totals at constant cost per change. One that falls far below its peak is summed afresh: no drift."""
+    """Row totals at constant cost per change. One that falls far below its peak is recomputed, against drift."""
 
     def __init__(self, term: Callable[[int], float], starts: list[int], rows: list[int]) -> None:
         self._term, self._starts, self._rows = term, starts, rows

@@ -1,7 +1,9 @@
-"""A user's classes: a fingerprint of their code, and pickling them by value for workers."""
+"""A user's subclasses: checks, a fingerprint of their code for checkpoints, and pickling by value for workers."""
 
 import copy
+import difflib
 import hashlib
+import inspect
 import io
 import marshal
 import pickle
@@ -9,6 +11,7 @@ import site
 import sys
 import sysconfig
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
 from enum import Enum
@@ -29,24 +32,42 @@ _OURS = ("abm", "fadeout", "meanfield", "patchmodel")
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 _NOT_CODE = ("__doc__", "__module__", "__firstlineno__", "__static_attributes__", "__slotnames__", "__annotations__")
 
+Content = TypeVar("Content")
 
-def users_code_in(content: Any) -> Iterator[Any]:
+_made_here: "WeakValueDictionary[str, PickledByValue[Any]]" = WeakValueDictionary()
+
+
+def check_subclass(subclass: type, base: type) -> None:
+    """Refuse a class attribute that hides one of the base's descriptors, and warn of a misspelt hook."""
+    hooks = [name for name in dir(base) if name.startswith("on_")]
+    for name, value in vars(subclass).items():
+        is_ours = not name.startswith("_") and inspect.isdatadescriptor(vars(base).get(name))
+        if is_ours and not inspect.isdatadescriptor(value):
+            raise TypeError(
+                f"{subclass.__name__}.{name} hides {base.__name__}.{name}, so the model would ignore it; "
+                f"set self.{name} in __init__, or choose another name"
+            )
+        if name not in hooks and name.startswith("on_") and (close := difflib.get_close_matches(name, hooks, 1, 0.75)):
+            warnings.warn(f"{subclass.__name__}.{name} is not a hook; did you mean {close[0]}?", stacklevel=3)
+
+
+def _users_code_in(content: Any) -> Iterator[Any]:
     """The modules, classes and functions that are not installed."""
-    for each in _reached(content):
+    for each in _reachable(content):
         if _is_users(each) if isinstance(each, ModuleType) else _is_users_code(each):
             yield each
 
 
 def fingerprint(own: type) -> str:
-    """Of its code and attributes, and of the user's functions and values that these name. Comments do not count."""
+    """A hash of a class's code and attributes, and of the user's functions and values that they name, less comments."""
     digest = hashlib.sha256()
-    for each in _reached(own):
-        digest.update(_essence(each))
+    for each in _reachable(own):
+        digest.update(_own_bytes(each))
     return digest.hexdigest()
 
 
-def _essence(value: Any) -> bytes:
-    """Without its parts."""
+def _own_bytes(value: Any) -> bytes:
+    """The bytes that identify a value, apart from its `_parts`."""
     match value:
         case CodeType():
             return value.co_code + repr(value.co_names).encode()
@@ -61,14 +82,16 @@ def _essence(value: Any) -> bytes:
     return type(value).__name__.encode()
 
 
-def _reached(root: Any) -> Iterator[Any]:
-    seen: dict[int, Any] = {}  # holding each keeps its id its own
-    waiting = [root]
-    while waiting:
-        yield (value := waiting.pop())
-        if isinstance(value, tuple | frozenset | CodeType) or id(value) not in seen:  # Python shares those at whim
+def _reachable(root: Any) -> Iterator[Any]:
+    seen: dict[int, Any] = {}  # holding each value stops its id from being reused
+    pending = [root]
+    while pending:
+        yield (value := pending.pop())
+        if (
+            isinstance(value, tuple | frozenset | CodeType) or id(value) not in seen
+        ):  # whether equal ones are shared is arbitrary
             seen[id(value)] = value
-            waiting += _parts(value)
+            pending += _parts(value)
 
 
 def _parts(value: Any) -> list[Any]:
@@ -121,12 +144,7 @@ def _is_users(module: ModuleType | None) -> bool:
     return not is_installed and module.__name__.partition(".")[0] not in _OURS
 
 
-Content = TypeVar("Content")
-
-_made_here: "WeakValueDictionary[str, Shipment[Any]]" = WeakValueDictionary()
-
-
-class Shipment(Generic[Content]):
+class PickledByValue(Generic[Content]):
     """Pickles with the code of the user's classes, whether from a script, a notebook or a module beside them."""
 
     def __init__(self, content: Content) -> None:
@@ -135,7 +153,7 @@ class Shipment(Generic[Content]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         names = {
-            each.__name__ if isinstance(each, ModuleType) else each.__module__ for each in users_code_in(self.content)
+            each.__name__ if isinstance(each, ModuleType) else each.__module__ for each in _users_code_in(self.content)
         }
         names = (names & set(sys.modules)) - cloudpickle.list_registry_pickle_by_value()
         modules = [sys.modules[name] for name in names]
@@ -160,29 +178,29 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _unpacked(key: str, pickled: bytes) -> Shipment[Any]:
+def _unpacked(key: str, pickled: bytes) -> PickledByValue[Any]:
     """In the user's own process, unpickling would write over their classes' methods with copies."""
-    return _made_here.get(key) or Shipment(pickle.loads(pickled))
+    return _made_here.get(key) or PickledByValue(pickle.loads(pickled))
 
 
 @contextmanager
 def users_errors(note: str) -> Iterator[None]:
-    """Fit an exception for the way back from a worker, and mark it so that no cluster takes the blame for it."""
+    """Make an exception from a user's code picklable, and flag it so that it is not reported as a cluster's failure."""
     try:
         yield
     except ScenarioError:
         raise
     except Exception as error:
-        error.args = tuple(each if _can_travel(each) else repr(each) for each in error.args)  # a person cannot
-        fit = error if _can_travel(error) else RuntimeError(f"{type(error).__name__}: {error}")
-        fit.add_note(note)
-        vars(fit)["is_users"] = True
-        if fit is error:
+        error.args = tuple(each if _is_picklable(each) else repr(each) for each in error.args)  # a Person is not
+        portable = error if _is_picklable(error) else RuntimeError(f"{type(error).__name__}: {error}")
+        portable.add_note(note)
+        vars(portable)["is_users"] = True
+        if portable is error:
             raise
-        raise fit from error
+        raise portable from error
 
 
-def _can_travel(value: Any) -> bool:
+def _is_picklable(value: Any) -> bool:
     try:
         cloudpickle.dumps(copy.copy(value))
     except Exception:
