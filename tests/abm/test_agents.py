@@ -1,4 +1,4 @@
-"""What is special to the Mesa engine: individuals."""
+"""The Mesa model and its agents."""
 
 import gc
 import subprocess
@@ -34,7 +34,7 @@ def test_each_person_is_an_agent_with_a_home_a_patch_and_rates():
     assert sum(person.state == "I" for person in model.agents) == model.infected
 
 
-def test_a_persons_own_rate_drives_their_own_clock():
+def test_a_persons_own_rate_governs_their_own_travel():
     one_way = {"kind": "commute", "leave": [[0, 0.1], [0, 0]], "return": 0}
     model = model_of(scenario(names="AB", population=[3000, 0], end=1, mobility=one_way))
     people = list(model.agents)

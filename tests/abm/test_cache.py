@@ -61,12 +61,12 @@ def test_two_processes_can_fill_one_cache_at_once(tmp_path):
 
 
 @pytest.mark.parametrize("damage", [cut_short, with_other_machine_code])
-def test_a_damaged_cache_is_mended(tmp_path, damage):
+def test_a_damaged_cache_is_rebuilt(tmp_path, damage):
     compile_in(tmp_path)
-    whole = contents(tmp_path)
-    for file, content in whole.items():
+    intact = contents(tmp_path)
+    for file, content in intact.items():
         file.write_bytes(damage(content))
-    if contents(tmp_path) == whole:
+    if contents(tmp_path) == intact:
         pytest.skip("this processor's code does not hold the number in one piece")
     assert compile_in(tmp_path) + compile_in(tmp_path) == ["compiled", "cached"]
 
@@ -75,9 +75,9 @@ def test_a_read_only_cache_only_costs_time(tmp_path):
     assert compile_in(tmp_path, prelude=READ_ONLY) == ["compiled"]
     assert not contents(tmp_path)
     compile_in(tmp_path)
-    whole = contents(tmp_path)
+    intact = contents(tmp_path)
     compile_in(tmp_path, prelude=READ_ONLY)
-    assert contents(tmp_path) == whole
+    assert contents(tmp_path) == intact
 
 
 def test_a_file_in_the_place_of_the_cache_only_costs_time(tmp_path):

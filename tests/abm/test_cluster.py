@@ -1,4 +1,4 @@
-"""Runs on a cluster are the runs at home. Everything here listens on loopback only."""
+"""Runs on a cluster equal local runs. Everything here listens on loopback only."""
 
 import gc
 import json
@@ -29,7 +29,7 @@ def test_any_executor_will_do_and_stays_open(engine, monkeypatch):
     assert paired.pairs.cases_a.tolist() == there.outcomes.cases[:6].tolist()
 
 
-def test_failures_there_are_worded_here(monkeypatch):
+def test_remote_failures_become_scenario_errors(monkeypatch):
     with ThreadPoolExecutor(1) as threads:
         with pytest.raises(fadeout.ScenarioError, match="the rate turns negative"):
             fadeout.simulate(scenario({"-> S": "10.5 - S"}, population=0, end=50), 3, scheduler=threads)
@@ -42,7 +42,7 @@ def test_failures_there_are_worded_here(monkeypatch):
 
 
 @pytest.mark.parametrize("scheduler", [8786, "", "tcp://127.0.0.1:port"])
-def test_what_is_no_scheduler_is_refused(scheduler):
+def test_what_is_not_a_scheduler_is_refused(scheduler):
     with pytest.raises(fadeout.ScenarioError, match=r"^scheduler: "):
         fadeout.simulate(TOWNS, 1, scheduler=scheduler)
 

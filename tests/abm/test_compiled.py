@@ -1,4 +1,4 @@
-"""What is special to the compiled engine: generated code, random numbers and draws."""
+"""The parts of the exact engine: generated code, random numbers and weighted draws."""
 
 import numba
 import numpy as np
@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import fadeout
-from abm.engines.compiled.randomness import WAITS_PER_BLOCK, draw_waits, logarithm, uniform
+from abm.engines.compiled.randomness import BLOCK_SIZE, draw_exponentials, logarithm, uniform
 from abm.engines.exact.codegen import RateProgram
-from abm.engines.exact.sampling import descend, mend_all, search
+from abm.engines.exact.sampling import descend, rebuild_tree, search
 from abm.engines.exact.tables import Placement
 from abm.run import stream
 from abm.transitions import Transitions
@@ -54,33 +54,33 @@ def test_the_logarithm_is_right_to_the_last_digits():
     assert [compiled(point) for point in points] == pytest.approx(np.log(points), rel=1e-15, abs=0)
 
 
-def test_waits_are_exponential_and_independent_of_the_uniform_numbers():
+def test_variates_are_exponential_or_uniform_and_independent():
     @numba.njit
-    def draws(state, waits, marks):
-        for block in waits:
-            draw_waits(state, block)
-        for position in range(len(marks)):
-            marks[position] = uniform(state)
+    def draws(state, exponentials, uniforms):
+        for block in exponentials:
+            draw_exponentials(state, block)
+        for position in range(len(uniforms)):
+            uniforms[position] = uniform(state)
 
-    waits, marks = np.empty((400, WAITS_PER_BLOCK)), np.empty(400 * WAITS_PER_BLOCK)
-    draws(np.frombuffer(stream(1, 0), np.uint64).copy(), waits, marks)
-    waits = waits.ravel()
-    assert min(stats.kstest(waits, "expon").pvalue, stats.kstest(marks, "uniform").pvalue) > 1e-3
-    pairs = (waits, marks), (waits[1:], waits[:-1]), (marks[1:], marks[:-1])
+    exponentials, uniforms = np.empty((400, BLOCK_SIZE)), np.empty(400 * BLOCK_SIZE)
+    draws(np.frombuffer(stream(1, 0), np.uint64).copy(), exponentials, uniforms)
+    exponentials = exponentials.ravel()
+    assert min(stats.kstest(exponentials, "expon").pvalue, stats.kstest(uniforms, "uniform").pvalue) > 1e-3
+    pairs = (exponentials, uniforms), (exponentials[1:], exponentials[:-1]), (uniforms[1:], uniforms[:-1])
     assert min(stats.spearmanr(*pair).pvalue for pair in pairs) > 1e-3
-    assert len(np.unique(waits)) == len(waits)
+    assert len(np.unique(exponentials)) == len(exponentials)
 
 
 @numba.njit
-def draw(tree, ends, mark):
-    return descend(tree, mark), search(ends, 0, len(ends), mark / ends[-1])
+def draw(tree, ends, variate):
+    return descend(tree, variate), search(ends, 0, len(ends), variate / ends[-1])
 
 
 @pytest.mark.parametrize("leaves", [1, 2, 4, 8, 32])
-def test_a_draw_finds_the_item_under_the_mark_and_never_one_of_no_weight(leaves):
+def test_a_draw_finds_the_item_under_the_variate_and_never_one_of_no_weight(leaves):
     weights = np.resize([3.0, 0, 0, 1, 2, 0, 5, 0], leaves)
     tree, ends = np.concatenate([np.zeros(leaves), weights]), np.cumsum(weights)
-    mend_all.py_func(tree)
-    for mark in [*np.arange(0.5, ends[-1]), ends[-1]]:  # only rounding can lead to the last
-        item = np.searchsorted(ends, mark)
-        assert draw(tree, ends, mark) == ((item, mark - ends[item] + weights[item]), item)
+    rebuild_tree.py_func(tree)
+    for variate in [*np.arange(0.5, ends[-1]), ends[-1]]:  # only rounding can lead to the last
+        item = np.searchsorted(ends, variate)
+        assert draw(tree, ends, variate) == ((item, variate - ends[item] + weights[item]), item)

@@ -1,4 +1,4 @@
-"""What only `leap` could get wrong. The other tests' few people mostly go event by event, so these have many."""
+"""Tau-leaping, on populations large enough that it does not fall back on single events."""
 
 import numpy as np
 import pytest
@@ -20,23 +20,24 @@ def runs_of(source, count, scale=1):
 
 
 @njit
-def many_draws(people, chance, count):
+def many_draws(people, probability, count):
     random = np.array([1, 2], np.uint64)
     if people < 0:
-        return np.array([samplers.poisson(random, chance) for _ in range(count)])
-    return np.array([samplers.binomial(random, people, chance) for _ in range(count)])
+        return np.array([samplers.poisson(random, probability) for _ in range(count)])
+    return np.array([samplers.binomial(random, people, probability) for _ in range(count)])
 
 
 @pytest.mark.parametrize(
-    ("people", "chance"), [(1, 0.3), (7, 0.9), (79, 0.5), (81, 0.5), (1e9, 2.1e-8), (3000, 0.99), (-1, 0.2), (-1, 20.5)]
+    ("people", "probability"),
+    [(1, 0.3), (7, 0.9), (79, 0.5), (81, 0.5), (1e9, 2.1e-8), (3000, 0.99), (-1, 0.2), (-1, 20.5)],
 )
-def test_draws_follow_their_laws(people, chance):
-    law = stats.poisson(chance) if people < 0 else stats.binom(int(people), chance)
-    counts = many_draws(float(people), chance, 200_000)
-    for cut in np.unique(law.ppf([0.001, 0.05, 0.3, 0.5, 0.7, 0.95, 0.999])):
-        if law.cdf(cut) < 1:
-            assert_share(counts <= cut, law.cdf(cut))
-    assert_mean(counts, law.mean())
+def test_draws_follow_their_distributions(people, probability):
+    distribution = stats.poisson(probability) if people < 0 else stats.binom(int(people), probability)
+    counts = many_draws(float(people), probability, 200_000)
+    for cut in np.unique(distribution.ppf([0.001, 0.05, 0.3, 0.5, 0.7, 0.95, 0.999])):
+        if distribution.cdf(cut) < 1:
+            assert_share(counts <= cut, distribution.cdf(cut))
+    assert_mean(counts, distribution.mean())
 
 
 def commuters(speed):
@@ -87,16 +88,16 @@ def test_many_seeds_are_followed_more_closely(monkeypatch):
 @pytest.mark.parametrize(
     "model", [sir(), sir(initial={}, flows={"-> I": "20 * (t > 30)"}), scenario({"S -> R": "S"}, infected="")]
 )
-def test_the_tolerance_shrinks_as_chance_does_however_an_outbreak_starts(model):
+def test_the_tolerance_shrinks_as_noise_does_however_an_outbreak_starts(model):
     small, large = (costs.tolerance(fadeout.load(model).scaled(scale).process) for scale in (1e3, 1e4))
     assert small / large == pytest.approx(np.sqrt(10))
 
 
-BUSTLE = {"-> S": "1e-3 * population", "S ->": "1e-3 * S"}  # so many events that no case is taken singly
+TURNOVER = {"-> S": "1e-3 * population", "S ->": "1e-3 * S"}  # so many events that no case is taken singly
 FROM_ONE_CASE = {
-    "births": {"flows": BUSTLE},
+    "births": {"flows": TURNOVER},
     "fast commuting": {"beta": [0.9, 0.2], "mobility": {"kind": "commute", "leave": 40, "return": 100}},
-    "each infects the other patch": {"beta": [[0, 1], [0.4, 0]], "flows": BUSTLE | {"S -> I": "S * (beta @ I) / N"}},
+    "each infects the other patch": {"beta": [[0, 1], [0.4, 0]], "flows": TURNOVER | {"S -> I": "S * (beta @ I) / N"}},
 }
 
 
@@ -109,7 +110,7 @@ def test_one_case_among_millions_fades_out_as_branching_says(name):
 
 
 def test_the_last_case_goes_at_its_own_time_within_a_leap():
-    lone = scenario(BUSTLE | {"I -> R": "0.1 * I"}, population=10**8, initial={"I": 1}, end=400)
+    lone = scenario(TURNOVER | {"I -> R": "0.1 * I"}, population=10**8, initial={"I": 1}, end=400)
     assert stats.kstest([run.extinct_at for run in runs_of(lone, 3000)], stats.expon(scale=10).cdf).pvalue > 1e-3
 
 
@@ -120,7 +121,7 @@ def test_growth_has_the_variance_of_a_birth_and_death_process():
     assert_mean((sizes - 500 * np.e) ** 2, 500 * 3 * np.e * (np.e - 1))
 
 
-def test_a_village_beside_a_city_has_the_exact_law_of_ten_people():
+def test_a_village_beside_a_city_has_the_exact_final_sizes_of_ten_people():
     model = sir([1.2, 20 / 9], 1, names="AB", population=[10**9, 10], initial={"I": [1000, 1]}, end=16)
     alone = fadeout.analyze(sir(20 / 9, 1, population=10, initial={"I": 1})).final_size_law["probability"]
     cases = [run.trajectory[-1, 1, -1] for run in runs_of(model, 3000)]
@@ -144,12 +145,12 @@ def test_a_rate_that_turns_negative_among_millions_stops_the_run():
         runs_of(scenario({"S -> R": "0.001 * (12 - t) * S"}, population=10**8, end=30), 1)
 
 
-def test_growth_past_whole_numbers_is_refused():
+def test_growth_past_exact_integers_is_refused():
     with pytest.raises(fadeout.ScenarioError, match="too large to be kept exactly at t = 29"):
         runs_of(scenario({"-> S": "S"}, end=100), 1)
 
 
-def test_a_billion_people_stay_whole_and_peak_as_the_susceptibles_run_out():
+def test_a_billion_people_are_conserved_and_peak_as_the_susceptibles_run_out():
     ensemble = fadeout.simulate("air-travel", 20, seed=1)
     runs, peaks = ensemble.trajectories, ensemble.outcomes.query("major").peak
     assert peaks.to_numpy() == pytest.approx(1e8, rel=0.002)  # a tenth of the source, as its last susceptible falls ill
@@ -159,10 +160,10 @@ def test_a_billion_people_stay_whole_and_peak_as_the_susceptibles_run_out():
 
 @pytest.mark.parametrize("scale", [1, 10_000])
 @pytest.mark.parametrize(("before", "change", "factor"), MEASURES.values(), ids=MEASURES)
-def test_compared_runs_are_identical_until_a_measure_acts(before, change, factor, scale):
+def test_compared_runs_are_identical_until_an_intervention_acts(before, change, factor, scale):
     def differs_at(cut):
-        measure = towns(parameters={"factor": factor, "cut": cut}, **change)
-        return fadeout.compare(towns(**before), measure, 4, seed=1, engine="leap", scale=scale).pairs.differs_at
+        intervention = towns(parameters={"factor": factor, "cut": cut}, **change)
+        return fadeout.compare(towns(**before), intervention, 4, seed=1, engine="leap", scale=scale).pairs.differs_at
 
     assert differs_at(1).isna().all()
     assert 9 < differs_at(0.2).min() < 13

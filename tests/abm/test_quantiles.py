@@ -1,4 +1,4 @@
-"""Our quick quantiles are NumPy's."""
+"""The quantiles of an ensemble equal NumPy's."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Runs abreast are the runs that the loop for a single run gives, to the last bit."""
+"""The SIMD loop gives the runs of the scalar loop, bit for bit."""
 
 from collections import defaultdict
 from concurrent.futures import CancelledError
@@ -9,9 +9,10 @@ import pytest
 
 import fadeout
 from abm.engines.compiled.simd import LANES
-from abm.engines.exact import costs, runner, simd_runner
+from abm.engines.exact import costs
 from abm.engines.exact import engine as exact
 from abm.engines.exact.codegen import RateProgram
+from abm.engines.exact.runners import SIMD_LOOP, ScalarRunner
 from abm.engines.exact.simd_codegen import LaneProgram
 from abm.engines.exact.tables import Placement
 from abm.ensemble.workers import in_order
@@ -51,7 +52,7 @@ SCENARIOS = {
     "no events": sir(initial={}, every=7),
     "three billion": sir(population=3e9, initial={"I": 1e9}, end=1e-6),
     "outputs finer than events": sir(population=20, every=0.02),
-    "a patch of nobody": towns(),
+    "an empty patch": towns(),
     "imports that begin later": town(imports=(0, 0.1), births=0, initial={}),
     "steps and cut-offs": town(imports=(0.3, 0.05), names="AB"),
     "commuting": towns(
@@ -71,10 +72,10 @@ SCENARIOS = {
 
 
 @pytest.fixture
-def taken_singly(monkeypatch):
-    """The streams of all runs that the loop for a single run has begun."""
-    streams, run = [], runner.Runner.run
-    monkeypatch.setattr(runner.Runner, "run", lambda self, stream: streams.append(stream) or run(self, stream))
+def scalar_runs(monkeypatch):
+    """The streams of all runs that the scalar loop has begun."""
+    streams, run = [], ScalarRunner.run
+    monkeypatch.setattr(ScalarRunner, "run", lambda self, stream: streams.append(stream) or run(self, stream))
     return streams
 
 
@@ -99,12 +100,12 @@ def bits(runs):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_runs_abreast_are_the_single_runs(name, monkeypatch, taken_singly):
+def test_simd_runs_equal_scalar_runs(name, monkeypatch, scalar_runs):
     expected = bits(engine_with(SCENARIOS[name], LANES + 1, monkeypatch).runs(3, range(RUNS)))
-    assert len(expected) == len(taken_singly) == RUNS
+    assert len(expected) == len(scalar_runs) == RUNS
     for fewest, first in (1, 0), (1, RUNS - 3), (LANES - 4, 7):  # to the end, mostly idle, and handed over midway
         assert bits(engine_with(SCENARIOS[name], fewest, monkeypatch).runs(3, range(first, RUNS))) == expected[first:]
-    assert len(taken_singly) == RUNS
+    assert len(scalar_runs) == RUNS
 
 
 @pytest.mark.parametrize(
@@ -122,14 +123,14 @@ def test_a_bad_rate_gives_the_same_error_after_the_same_runs(source, cause, monk
         assert bits(engine_with(source, fewest, monkeypatch).runs(3, range(RUNS))) == expected
 
 
-def test_a_large_job_goes_abreast_and_gives_the_same_tables(monkeypatch, taken_singly):
+def test_a_large_job_uses_simd_and_gives_the_same_tables(monkeypatch, scalar_runs):
     monkeypatch.setattr(exact, "_WORTH_COMPILING", 0)
     monkeypatch.setattr(costs, "_slowdown", lambda: 1)
     together = fadeout.simulate(sir(every=1), 400, seed=1, engine="exact", workers=2)
-    assert len(taken_singly) < 50
+    assert len(scalar_runs) < 50
     monkeypatch.setattr(costs.Costs, "fewest_lanes", LANES + 1)
     alone = fadeout.simulate(sir(every=1), 400, seed=1, engine="exact", workers=1)
-    assert len(taken_singly) >= 400
+    assert len(scalar_runs) >= 400
     assert together.outcomes.equals(alone.outcomes)
     assert together.statistics.equals(alone.statistics)
 
@@ -143,9 +144,9 @@ def test_only_much_work_in_many_runs_is_worth_a_second_compilation(monkeypatch):
     fadeout.simulate(sir(), 300, seed=1, engine="exact")
     engine = exact.ExactEngine(fadeout.load(sir()).process)
     engine.expect(runs=2, events=1e9)
-    assert simd_runner.LOOP not in texts
+    assert SIMD_LOOP not in texts
     engine.expect(runs=10_000, events=1e5)
-    assert simd_runner.LOOP in texts
+    assert SIMD_LOOP in texts
 
 
 @pytest.mark.parametrize(
@@ -157,11 +158,11 @@ def test_only_much_work_in_many_runs_is_worth_a_second_compilation(monkeypatch):
     ],
     ids=["thinning", "landing", "many patches"],
 )
-def test_some_scenarios_are_left_to_single_runs(source):
+def test_some_scenarios_are_left_to_the_scalar_loop(source):
     assert costs.Costs(Transitions(fadeout.load(source).process)).fewest_lanes > LANES
 
 
-def test_runs_abreast_can_be_stopped(monkeypatch):
+def test_simd_runs_can_be_stopped(monkeypatch):
     engine = engine_with(sir(population=3e9, initial={"I": 1e9}), 1, monkeypatch)
     Timer(0.05, engine.stop).start()
     with pytest.raises(CancelledError):
@@ -191,7 +192,7 @@ def test_batches_fill_the_lanes_but_leave_no_worker_idle(count, workers, largest
     assert all(len(batch) == largest for batch in batches[3 * workers : -1])
 
 
-def test_the_estimate_knows_when_runs_go_abreast_and_that_mixing_is_dear(monkeypatch):
+def test_the_estimate_knows_when_simd_is_used_and_that_mixing_is_costly(monkeypatch):
     monkeypatch.setattr(costs, "_slowdown", lambda: 1)
     mixing = sir(names="ABCDEFGHIJKLMNOPQRST", mobility={"kind": "residence", "share": 0.01})
     town, ring, mixed = (costs.Costs(Transitions(fadeout.load(source).process)) for source in ("sir", "ring", mixing))

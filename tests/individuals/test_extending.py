@@ -22,7 +22,7 @@ def finished(model):
     return model
 
 
-class Diarist(fadeout.Person):
+class Tracked(fadeout.Person):
     """Knows of itself only what the hooks say."""
 
     def __init__(self, model):
@@ -45,31 +45,31 @@ class Diarist(fadeout.Person):
         self.known_patch = self.patch
 
 
-class Registry(fadeout.Epidemic):
-    person_class = Diarist
+class Counting(fadeout.Epidemic):
+    person_class = Tracked
 
     def __init__(self, scenario, **options):
         super().__init__(scenario, **options)
-        self.heard = Counter()
+        self.calls = Counter()
 
     def on_infection(self, person, infector):
-        self.heard["infections"] += 1
+        self.calls["infections"] += 1
         self.random.random()
 
     def on_birth(self, person):
-        self.heard["births"] += 1
+        self.calls["births"] += 1
 
     def on_death(self, person):
-        self.heard["deaths"] += not person.is_alive
+        self.calls["deaths"] += not person.is_alive
 
 
-def test_hooks_hear_of_everything_but_stages_and_leave_the_path_alone():
+def test_hooks_see_everything_but_stages_and_leave_the_trajectory_alone():
     source = fadeout.load(TOWNS | {"flows": TOWNS["flows"] | {"-> S": "1", "R ->": "0.1 * R"}, "stages": {"I -> R": 3}})
-    model = finished(Registry(source, seed=1))
+    model = finished(Counting(source, seed=1))
     assert all((each.known_state, each.known_patch) == (each.state, each.patch) for each in model.agents)
     assert all(each.infections == (each.state != "S") for each in model.agents)
-    assert model.heard["infections"] == model.count("cases") + 20
-    assert 120 + model.heard["births"] - model.heard["deaths"] == len(model.agents) != 120
+    assert model.calls["infections"] == model.count("cases") + 20
+    assert 120 + model.calls["births"] - model.calls["deaths"] == len(model.agents) != 120
     assert np.array_equal(model.counts, finished(fadeout.Epidemic(source, seed=1)).counts)
 
 
@@ -139,19 +139,19 @@ def test_own_events_come_in_order_unless_cancelled_or_their_person_is_gone():
 
 
 def test_a_fixed_infectious_period_gives_poisson_offspring():
-    class Punctual(fadeout.Person):
+    class FixedPeriod(fadeout.Person):
         def on_infection(self, infector):
             self.after(2, setattr, self, "state", "R")
 
     source = scenario({"S -> I": "0.3 * I * (S > 0)"}, end=200, population=6000, initial={"I": 1200})
-    model = finished(fadeout.Epidemic(source, 1, person=Punctual, line_list=True))
+    model = finished(fadeout.Epidemic(source, 1, person=FixedPeriod, line_list=True))
     table = model.line_list.offspring
     assert np.allclose(table.ended - table.time, 2)
     assert_share(table.offspring == 0, math.exp(-0.6))
     assert_mean(table.offspring, 0.6)
 
 
-def test_a_new_state_starts_at_its_first_stage_and_the_same_state_changes_nothing():
+def test_a_new_compartment_starts_at_its_first_stage_and_the_same_one_changes_nothing():
     model = fadeout.Epidemic(scenario({"I -> R": "I"}, population=2000, end=3, stages={"I -> R": 2}), seed=1)
     model.at(1, model.agents.set, "state", "I")
     model.advance_to(2)
@@ -195,7 +195,7 @@ def test_people_can_be_vaccinated_as_they_are_made_brought_in_and_infected_by_ha
 
 
 @pytest.mark.parametrize(
-    ("slip", "message"),
+    ("mistake", "message"),
     [
         (lambda person: setattr(person, "state", "r"), "did you mean 'R'"),
         (lambda person: setattr(person, "infectiousness", math.nan), "infectiousness must be a number"),
@@ -210,10 +210,10 @@ def test_people_can_be_vaccinated_as_they_are_made_brought_in_and_infected_by_ha
         (lambda _: type("Loud", (fadeout.Person,), {"infectiousness": 2}), "set self.infectiousness in __init__"),
     ],
 )
-def test_slips_are_refused(slip, message):
+def test_mistakes_are_refused(mistake, message):
     (person,) = fadeout.Epidemic(scenario(population=1)).agents
     with pytest.raises((ValueError, TypeError), match=message):
-        slip(person)
+        mistake(person)
 
 
 def test_a_misspelt_hook_is_pointed_out():
@@ -227,16 +227,16 @@ def test_the_example_traces_the_share_of_contacts_that_theory_gives(tmp_path):
     example = runpy.run_path(str(script))
     settings = {"beta": 0.1, "population": 12_000, "initial.I": 5000, "flows.S -> I": "beta * I * (S > 0)"}
     model = finished(example["Tracing"](fadeout.load(file, **settings), seed=1))
-    chance = 0.5 * (0.12 / 0.2) * 0.8 * math.exp(-0.2 * 1.0)
+    probability = 0.5 * (0.12 / 0.2) * 0.8 * math.exp(-0.2 * 1.0)
     seeds = [person for person in model.agents if person.unique_id > 7000]
-    assert_mean([sum(each.was_traced - chance for each in seed.contacts) for seed in seeds], 0)
-    assert_mean([sum(len(each.contacts) - 0.5 * (1 - chance) for each in seed.contacts) for seed in seeds], 0)
+    assert_mean([sum(each.was_traced - probability for each in seed.contacts) for seed in seeds], 0)
+    assert_mean([sum(len(each.contacts) - 0.5 * (1 - probability) for each in seed.contacts) for seed in seeds], 0)
     assert model.findings()["traced"] > 300
 
 
 def test_the_manuals_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    manual, names = (Path(__file__).parents[2] / "docs" / "individuals.md").read_text("utf-8"), {"__name__": "__main__"}
+    manual, names = (Path(__file__).parents[4] / "docs" / "individuals.md").read_text("utf-8"), {"__name__": "__main__"}
     for block in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
         exec(block, names)
     assert (tmp_path / "tree.png").stat().st_size > 10_000

@@ -21,7 +21,7 @@ def listed(source, seed=1):
 
 
 def cases_of(source):
-    """With the state and home of each infector, which stay as they are: the new cases are in E, and infect nobody."""
+    """With each infector's compartment and home, which stay fixed: new cases are in E, and infect nobody."""
     model = listed(source)
     table = model.line_list.infections.query("time > 0")
     people = {person.unique_id: person for person in model.agents}
@@ -100,7 +100,7 @@ def test_shares_of_time_weigh_the_infectors_and_give_the_place():
         {"mobility": COMMUTE, "traits": {"infectiousness": {"shape": 1}, "travel": {"shape": 1}}},
     ],
 )
-def test_the_infector_is_infected_and_on_the_spot_and_the_path_is_unchanged(sections):
+def test_the_infector_is_infected_and_present_and_the_trajectory_is_unchanged(sections):
     met = []
 
     class Watched(fadeout.Person):

@@ -71,7 +71,7 @@ def test_classes_that_cannot_serve_are_refused(options, message):
         fadeout.simulate(TOWN, 1, **options)
 
 
-def test_a_cluster_does_not_take_the_blame_for_a_hook():
+def test_an_error_in_a_hook_is_not_reported_as_a_cluster_failure():
     class Faulty(fadeout.Person):
         def on_infection(self, infector):
             return 1 / 0

@@ -38,7 +38,7 @@ def test_those_who_stay_are_the_laplace_transform_of_the_travel_factor(mobility)
 
 
 def test_superspreaders_have_the_same_mean_offspring_and_more_often_none():
-    """Cases go to a state that infects nobody, so each seed's offspring are Poisson with mean 2 · factor · period."""
+    """New cases infect nobody, so each seed's offspring are Poisson with mean 2 · factor · period."""
     flows = {"S -> E": "2 * I * (S > 0)", "I -> R": "I"}
     source = scenario(flows, "SEIR", "EI", 30, population=9000, initial={"I": 2500}, traits=SPREADERS)
     offspring = fadeout.simulate(source, 1, seed=1, line_list=True).line_list.offspring.query("time == 0").offspring

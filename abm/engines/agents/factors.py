@@ -69,7 +69,7 @@ def _weighted(count: Count, factor: Factor, process: Process) -> Count:
 def _with_infectiousness(process: Process) -> Process:
     """Weight the infected by infectiousness in flows of cases, except within a head count.
 
-    That is N, or a sum of compartments that holds susceptibles, such as S + I + R, or what is left of one, such as N - Q.
+    That is N, or a sum of compartments that holds susceptibles (S + I + R), or a remainder of one (N - Q).
     """
     susceptible = {flow.source for flow in process.flows if flow.is_case and flow.source is not None}
     susceptible = susceptible or set(range(process.cases_row)) - set(process.infected)  # where all cases are births

@@ -83,7 +83,7 @@ class ModelTables:
                 return all(map(self.is_finite, node.children))
         return False
 
-    def signal(self, node: Formula) -> list[tuple[float, float]]:
+    def forcing_bounds(self, node: Formula) -> list[tuple[float, float]]:
         """Its lower and upper bound in each epoch."""
         if node not in self._forcings:
             low, high = self.process.timeline.bounds(node)

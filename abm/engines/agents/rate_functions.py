@@ -1,4 +1,4 @@
-"""Formulas as plain Python functions of one item, which read the counts as they are now."""
+"""Formulas as plain Python functions of one item, which read the current counts."""
 
 import math
 import operator
@@ -53,38 +53,38 @@ class RateFunctions:
             starts, rows = tables.listed(total.starts), tables.listed(total.rows)
             self.sums[total] = [RunningSums(term, starts, rows) for term in terms]
 
-    def ceiling(self, node: Formula) -> RateFunction:
-        """The value, or for a smooth formula its upper bound within the span."""
+    def upper_bound(self, node: Formula) -> RateFunction:
+        """The value, or for a smooth formula its upper bound within the epoch."""
         return self._sides(node)[1] if node.smooth else self.value(node)
 
-    def value(self, node: Formula, at_held: bool = False) -> RateFunction:
-        key = (node, at_held and node.smooth)
+    def value(self, node: Formula, at_reference: bool = False) -> RateFunction:
+        key = (node, at_reference and node.smooth)
         if key not in self._values:
-            self._values[key] = self._value(node, at_held)
+            self._values[key] = self._value(node, at_reference)
         return self._values[key]
 
-    def _value(self, node: Formula, at_held: bool) -> RateFunction:
+    def _value(self, node: Formula, at_reference: bool) -> RateFunction:
         timeline = self.tables.process.timeline
         if node.is_signal and not node.smooth:
-            by_epoch = self.tables.signal(node)
+            by_epoch = self.tables.forcing_bounds(node)
             return lambda _: by_epoch[self.epoch][0]
         match node:
             case Clock():
-                return (lambda _: float(timeline.held[self.epoch])) if at_held else (lambda _: self.time)
+                return (lambda _: float(timeline.held[self.epoch])) if at_reference else (lambda _: self.time)
             case Steps(times, values):
                 steps = step_at(times, timeline.held)
                 return lambda item: float(values[steps[self.epoch], item])
             case Switch(comparison):
-                return self.value(comparison, at_held=True)
+                return self.value(comparison, at_reference=True)
             case Sum(term, starts) if node.smooth or node not in self.sums:
                 each, firsts = self.value(term), self.tables.listed(starts)
                 return lambda row: sum(map(each, range(firsts[row], firsts[row + 1])), 0.0)
             case Apply(operation, arguments) if operation not in _ARITHMETIC:
-                return _applied(operation, [self.value(argument, at_held) for argument in arguments])
+                return _applied(operation, [self.value(argument, at_reference) for argument in arguments])
         fused = _Fused()
-        return fused.function(self._text(node, "item", at_held, fused, 0))
+        return fused.function(self._text(node, "item", at_reference, fused, 0))
 
-    def _text(self, node: Formula, item: str, at_held: bool, fused: "_Fused", depth: int) -> str:
+    def _text(self, node: Formula, item: str, at_reference: bool, fused: "_Fused", depth: int) -> str:
         """Look-ups and arithmetic as one expression: a call for each would double the cost of an event."""
         listed = self.tables.listed
         if depth < _FUSED_DEPTH and (node.smooth or not node.is_signal):
@@ -96,13 +96,13 @@ class RateFunctions:
                 case Sum() if not node.smooth and node in self.sums:
                     return f"{fused.name(self.sums[node][0].totals)}[{item}]"
                 case Take(operand, index):
-                    return self._text(operand, f"{fused.name(listed(index))}[{item}]", at_held, fused, depth + 1)
+                    return self._text(operand, f"{fused.name(listed(index))}[{item}]", at_reference, fused, depth + 1)
                 case Apply(operation, arguments) if operation in _ARITHMETIC:
-                    a, b = (self._text(argument, item, at_held, fused, depth + 1) for argument in arguments)
+                    a, b = (self._text(argument, item, at_reference, fused, depth + 1) for argument in arguments)
                     return (_PLAIN_ARITHMETIC if self.tables.is_finite(node) else _ARITHMETIC)[operation].format(
                         a=a, b=b, n=depth
                     )
-        return f"{fused.name(self.value(node, at_held))}({item})"
+        return f"{fused.name(self.value(node, at_reference))}({item})"
 
     def _sides(self, node: Formula) -> list[RateFunction]:
         bounds = self._bounds(node)
@@ -113,7 +113,7 @@ class RateFunctions:
             value = self.value(node)
             return lambda item: (value(item),) * 2
         if node.is_signal:
-            by_epoch = self.tables.signal(node)
+            by_epoch = self.tables.forcing_bounds(node)
             return lambda _: by_epoch[self.epoch]
         match node:
             case Apply(operation, arguments):
@@ -139,8 +139,8 @@ class _Fused:
         return name
 
     def function(self, text: str) -> RateFunction:
-        reading: RateFunction = eval(_compiled(text), self._names)
-        return reading
+        function: RateFunction = eval(_compiled(text), self._names)
+        return function
 
 
 @lru_cache(maxsize=1024)

@@ -24,7 +24,7 @@ class Rates:
         functions.epoch = epoch
         self.total = 0.0  # nan or infinite if any rate is negative or not finite
         self._tree = SumTree(tables.transitions.units, len(transitions))
-        self._bounds = [functions.ceiling(transition.rate) for transition in transitions]
+        self._bounds = [functions.upper_bound(transition.rate) for transition in transitions]
         self._choices = [
             (
                 table,

@@ -1,4 +1,4 @@
-"""Generated modules, kept on disk with their machine code so that a known scenario starts at once."""
+"""A disk cache of generated modules and their machine code, so that a known scenario starts at once."""
 
 import hashlib
 import os
@@ -14,7 +14,7 @@ import numba
 
 from patchmodel import formulas
 
-_SEAL = "checksum"
+_CHECKSUM_FILE = "checksum"
 
 
 def cache_folder() -> Path:
@@ -32,16 +32,16 @@ def compiled(text: str) -> ModuleType:
         folder = cache_folder() / name
         if not _holds(path := folder / "module.py", text):
             _write(path, text)
-        _drop_unless_sealed(folder)
+        _drop_unless_intact(folder)
         module = _execute(name, text, path)
     except Exception:
-        # A cache that is damaged or cannot be written only costs time. A fault of ours shows again below.
+        # A cache that is damaged or cannot be written only costs time. An error in the text is raised again below.
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
         return _execute(name, text, None)
     with suppress(OSError):
-        if not _is_sealed(folder):
-            _write(folder / _SEAL, _checksum(folder))
+        if not _is_intact(folder):
+            _write(folder / _CHECKSUM_FILE, _checksum(folder))
     return module
 
 
@@ -65,16 +65,16 @@ def _fingerprint() -> str:
     return numba.__version__ + hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-def _drop_unless_sealed(folder: Path) -> None:
-    """numba would run damaged machine code. A file that another process has yet to seal is simply made again."""
-    if not _is_sealed(folder):
+def _drop_unless_intact(folder: Path) -> None:
+    """numba would run damaged machine code. A file that another process has yet to checksum is simply made again."""
+    if not _is_intact(folder):
         for file in _machine_code(folder):
             file.unlink(missing_ok=True)
 
 
-def _is_sealed(folder: Path) -> bool:
+def _is_intact(folder: Path) -> bool:
     try:
-        return _holds(folder / _SEAL, _checksum(folder))
+        return _holds(folder / _CHECKSUM_FILE, _checksum(folder))
     except FileNotFoundError:  # another process has just dropped a file
         return False
 
@@ -95,7 +95,7 @@ def _machine_code(folder: Path) -> list[Path]:
 
 
 def _write(path: Path, text: str) -> None:
-    """No other process sees it half written."""
+    """Write atomically."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
         draft.write(text.encode())
@@ -103,7 +103,7 @@ def _write(path: Path, text: str) -> None:
 
 
 def _execute(name: str, text: str, path: Path | None) -> ModuleType:
-    """What runs is always the text in hand. The file only tells numba where to keep the machine code."""
+    """Execute `text`, never the file, which only tells numba where to keep the machine code."""
     module = sys.modules[name] = ModuleType(name)
     vars(module)["CACHE"] = path is not None
     exec(compile(text, str(path or f"<{name}>"), "exec"), vars(module))

@@ -1,4 +1,4 @@
-"""Small compiled pieces that the event loop and the generated rates build on."""
+"""numba decorators, and the small compiled functions that the loops and the generated rates share."""
 
 from collections.abc import Callable
 from inspect import isfunction
@@ -19,13 +19,15 @@ Buffer: TypeAlias = Any  # a flat array, or a pointer to one
 OPTIONS = {"error_model": "numpy", "_nrt": False}
 inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
 # For a large function with one caller. It is then optimised once, and not again at each level of calls.
-merged = njit(inline="always", **OPTIONS)
+inlined_once = njit(inline="always", **OPTIONS)
+# For a large function with several callers.
+not_inlined = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
 
-CANCELLATION = 2.0**-16
+CANCELLATION = 2.0**-16  # a running sum below this share of its peak is recomputed
 
 
 @intrinsic
-def rarely(_: Any, condition: Any) -> Any:
+def unlikely(_: Any, condition: Any) -> Any:
     """Tell LLVM to branch on the condition. A select would make each event wait for the test."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -37,8 +39,8 @@ def rarely(_: Any, condition: Any) -> Any:
 
 
 @intrinsic
-def either(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    """Tell LLVM not to branch on the condition, which is as good as a coin."""
+def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+    """Tell LLVM not to branch on the condition, which is unpredictable."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         choice = builder.select(*arguments)
@@ -49,22 +51,34 @@ def either(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
 
 
 @inlined
-def natural(index: Any) -> Any:
+def nonnegative(index: Any) -> Any:
     """An index that is known not to be negative, which spares numba's test for counting from the end."""
     return np.int64(np.uint32(index))
 
 
 @inlined
+def copy(source: Buffer, target: Buffer) -> None:
+    for position in range(len(source)):
+        target[position] = source[position]
+
+
+@inlined
+def clear(values: Buffer) -> None:
+    for position in range(len(values)):
+        values[position] = 0.0
+
+
+@inlined
 def multiply(a: float, b: float) -> float:
     product = a * b
-    if rarely(product != product) and (a == 0 or b == 0):
+    if unlikely(product != product) and (a == 0 or b == 0):
         return 0.0
     return product
 
 
 @inlined
 def divide(a: float, b: float) -> float:
-    if rarely(not abs(b) > 0) and a == 0:
+    if unlikely(not abs(b) > 0) and a == 0:
         return 0.0
     return a / b
 
@@ -72,7 +86,7 @@ def divide(a: float, b: float) -> float:
 @inlined
 def checked(rate: float) -> float:
     """A negative rate becomes nan, which spreads to the total and stops the run."""
-    if rarely(rate < 0):
+    if unlikely(rate < 0):
         return np.nan
     return rate
 
@@ -84,7 +98,7 @@ def replace_term(
     """Keep a row's total up to date at constant cost.
 
     Rounding errors are tiny beside the largest total so far. Once the total has fallen far below that, it is
-    summed afresh. So it never drifts, and an empty row is exactly 0.
+    recomputed. So it never drifts, and an empty row is exactly 0.
     """
     total = totals[row] + (term - terms[entry])
     terms[entry] = term

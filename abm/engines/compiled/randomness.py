@@ -1,8 +1,8 @@
-"""Random numbers by SplitMix64 (Steele, Lea and Flood), with a key of the run's own mixed in.
+"""Uniform and exponential variates by SplitMix64 (Steele, Lea and Flood), with a key for each run mixed in.
 
-Each number follows from its position alone, so the waits between events are made a block at a time in
-vector registers. A call to the C library's logarithm for each would be a fifth of an event's cost.
-The functions of a counter and a key also take vectors, with a lane for each run.
+The generator is counter-based, so the exponentials for waiting times are made in blocks with SIMD. A call to the
+C library's logarithm for each would be a fifth of an event's cost. The functions of a counter and a key also
+take vectors, with a lane for each run.
 """
 
 import math
@@ -14,9 +14,9 @@ from numba.extending import intrinsic
 from abm.engines.compiled.primitives import Buffer, inlined
 from abm.engines.compiled.simd import VectorType
 
-# The state: a counter and a key for the uniform numbers, then the same for the waits.
+# The state: a counter and a key for the uniform numbers, then the same for the exponentials.
 STATE_WORDS = 4
-WAITS_PER_BLOCK = 256
+BLOCK_SIZE = 256
 
 _STRIDE = 0x9E3779B97F4A7C15
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -40,8 +40,8 @@ _bits_of, _float_of = _reinterpreter(types.int64), _reinterpreter(types.float64)
 
 
 @inlined
-def scrambled(counter: Any, key: Any) -> float:
-    """Evenly one of the 2^52 midpoints in (0, 1), so never 0 and never 1."""
+def splitmix(counter: Any, key: Any) -> float:
+    """Uniform on the 2^52 midpoints in (0, 1), so never 0 and never 1."""
     bits = ((counter ^ (counter >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)) ^ key
     bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
     fraction = (bits ^ (bits >> uint64(31))) >> uint64(12)
@@ -62,25 +62,25 @@ def logarithm(x: float) -> float:
 
 
 @inlined
-def following(counter: Any) -> Any:
+def next_counter(counter: Any) -> Any:
     return counter + uint64(_STRIDE)
 
 
 @inlined
-def wait(counter: Any, key: Any) -> float:
-    """An exponential number of mean 1."""
-    return 0.0 - logarithm(scrambled(counter, key))
+def exponential(counter: Any, key: Any) -> float:
+    """An Exp(1) variate."""
+    return 0.0 - logarithm(splitmix(counter, key))
 
 
 @inlined
 def uniform(state: Buffer) -> float:
-    state[0] = following(state[0])
-    return scrambled(state[0], state[1])
+    state[0] = next_counter(state[0])
+    return splitmix(state[0], state[1])
 
 
 @inlined
-def draw_waits(state: Buffer, waits: Buffer) -> None:
+def draw_exponentials(state: Buffer, exponentials: Buffer) -> None:
     counter, key = state[2], state[3]
-    for position in range(WAITS_PER_BLOCK):
-        waits[position] = wait(counter + uint64(position) * uint64(_STRIDE), key)
-    state[2] = counter + uint64(WAITS_PER_BLOCK) * uint64(_STRIDE)
+    for position in range(BLOCK_SIZE):
+        exponentials[position] = exponential(counter + uint64(position) * uint64(_STRIDE), key)
+    state[2] = counter + uint64(BLOCK_SIZE) * uint64(_STRIDE)

@@ -1,4 +1,4 @@
-"""Named tuples as arguments of compiled loops: their numba types, and passing them by reference.
+"""Calling conventions of the compiled loops: numba types of named tuples, passing by reference, calling by address.
 
 numba passes a tuple of arrays as seven words for each array. With dozens of arrays, that doubles the time to compile.
 """
@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias, get_args, get_origin
 
 import numpy as np
+from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from patchmodel.arrays import Floats, Ints
 
-Counts: TypeAlias = Annotated[Floats, "row, group"]
+Counts: TypeAlias = Annotated[Floats, "row, subpopulation"]
 Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares a test for a negative index at each use
 RandomState: TypeAlias = NDArray[np.uint64]
 
@@ -78,3 +79,23 @@ def by_reference(_: Any, value: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return Reference(value)(value), generate
+
+
+def caller(signature: Any) -> Any:
+    """A compiled `call(address, arguments)`, in which pointers are passed as integers."""
+
+    @intrinsic
+    def call(_: Any, address: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            parameters = [builder.extract_value(values[1], position) for position in range(len(arguments))]
+            wanted = [context.get_value_type(kind) for kind in signature.args]
+            parameters = [
+                builder.inttoptr(value, kind) if isinstance(kind, ir.PointerType) else value
+                for value, kind in zip(parameters, wanted, strict=True)
+            ]
+            function = ir.FunctionType(context.get_value_type(signature.return_type), wanted)
+            return builder.call(builder.inttoptr(values[0], function.as_pointer()), parameters)
+
+        return signature.return_type(types.int64, arguments), generate
+
+    return call

@@ -1,7 +1,7 @@
-"""A type for compiled code that holds one number for each of several runs, in vector registers.
+"""A SIMD vector type for numba, with one lane for each of several runs.
 
-Its operators are those of single numbers, lane by lane and with the same rounding. LLVM cuts a vector to the width
-of the machine's registers, so nothing depends on whether it can vectorise a loop by itself.
+Its operators are the scalar ones, lane by lane and with the same rounding. LLVM splits a vector to the width of
+the machine's registers, so nothing depends on its auto-vectoriser.
 """
 
 import operator
@@ -33,14 +33,14 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES))
 
 
-REALS, WHOLES, MASK = VectorType(types.float64), VectorType(types.int64), VectorType(types.boolean)
+REALS, INTEGERS, MASK = VectorType(types.float64), VectorType(types.int64), VectorType(types.boolean)
 
 
 def _common(*kinds: Any) -> VectorType:
     """Reals if any operand is real, and else the type of the first vector."""
     if any(getattr(kind, "dtype", kind) == types.float64 for kind in kinds):
         return REALS
-    return next((kind for kind in kinds if isinstance(kind, VectorType)), WHOLES)
+    return next((kind for kind in kinds if isinstance(kind, VectorType)), INTEGERS)
 
 
 def _assembled(builder: Any, numbers: list[Any]) -> Any:
@@ -82,7 +82,7 @@ def _define(function: Any, emit: Callable[..., Any], result: VectorType | None =
 
 def _arithmetic(real: str, signed: str, unsigned: str = "") -> Callable[..., Any]:
     def emit(builder: Any, kind: VectorType, a: Any, b: Any) -> Any:
-        return getattr(builder, real if kind == REALS else signed if kind == WHOLES else unsigned or signed)(a, b)
+        return getattr(builder, real if kind == REALS else signed if kind == INTEGERS else unsigned or signed)(a, b)
 
     return emit
 
@@ -120,7 +120,7 @@ _define_operators()
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
+def broadcast(_: Any, number: Any) -> Any:
     """The same number in every lane."""
     kind = MASK if isinstance(number, types.Boolean) else _common(number)
     return kind(number), lambda context, builder, _, values: _converted(context, builder, values[0], number, kind)
@@ -139,7 +139,7 @@ def where(_: Any, mask: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def as_bits(_: Any, mask: Any) -> Any:
-    """A whole number whose bit k is lane k, so that it is true if any lane is."""
+    """An integer whose bit k is lane k, so that it is true if any lane is."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
@@ -178,7 +178,7 @@ def gather(_: Any, table: Any, index: Any) -> Any:
         items = [builder.load(builder.gep(values[0], [item])) for item in _lanes(builder, values[1])]
         return _assembled(builder, items)
 
-    return VectorType(table.dtype)(table, WHOLES), generate
+    return VectorType(table.dtype)(table, INTEGERS), generate
 
 
 @intrinsic

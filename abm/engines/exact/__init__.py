@@ -1,1 +1,1 @@
-"""The exact process on counts, compiled: one event loop for all scenarios, and generated code for the rates."""
+"""Gillespie's direct method on counts, compiled: one event loop for all scenarios, and generated code for the rates."""

@@ -1,7 +1,7 @@
-"""The source of a scenario's rates.
+"""Generates the source code of a scenario's rates.
 
-It holds only our own templates and numbers that count arrays: no text of the user's, and no value. So
-scenarios that differ in their parameters or sizes share one compiled module, and so do all scales but 1.
+It holds only fixed templates and array numbers: no text of the user's, and no value. So scenarios that differ in
+their parameters or sizes share one compiled module, and so do all scales but 1.
 """
 
 from collections.abc import Iterable, Iterator
@@ -36,7 +36,7 @@ class SumScratch(NamedTuple):
 
 
 class RateProgram:
-    """`update` brings sums and rates up to date after an occasion; `rate_now` gives a thinned rate in full."""
+    """`update` recomputes the dependents of an update key; `rate_now` gives the true rate of a thinned transition."""
 
     def __init__(self, transitions: Transitions, placement: Placement) -> None:
         self.transitions = transitions
@@ -75,16 +75,16 @@ class RateProgram:
         body = [line for total in self.transitions.sums for line in self._update_sum(total)]
         unit = ["total = 0.0", *self.unit_rates(self._context, Statements)]
         body += self._each_dependent("unit", self.transitions.dependent_units, unit)
-        return function("@cfunc(UPDATE, cache=CACHE, **OPTIONS)", "update(update_key, epoch, real, whole)", body)
+        return function("@cfunc(UPDATE, cache=CACHE, **OPTIONS)", "update(update_key, epoch, real, integer)", body)
 
     def _each_dependent(self, item: str, dependents: sparse.csr_array, body: Iterable[str]) -> list[str]:
-        starts, items = self.memory.whole(dependents.indptr), self.memory.whole(dependents.indices)
+        starts, items = self.memory.integer(dependents.indptr), self.memory.integer(dependents.indices)
         head = f"for position in range({starts}[update_key], {starts}[update_key + 1]):"
         return block(head, [f"{item} = {items}[position]", *body])
 
     def _update_sum(self, total: Sum) -> list[str]:
         memory, stored, code = self.memory, self._sums[total], Statements(self._context)
-        starts, row = memory.whole(total.starts), code.assign(f"{memory.whole(total.rows)}[entry]")
+        starts, row = memory.integer(total.starts), code.assign(f"{memory.integer(total.rows)}[entry]")
         if total.smooth:
             bounds = code.bounds(total.term, "entry")
             sides = [
@@ -101,24 +101,24 @@ class RateProgram:
     def unit_rates(self, context: Context, statements: type[Statements]) -> Iterator[str]:
         """Lines that store the rates of `unit`, add them to `total`, and make that its leaf of the tree."""
         transitions, rates = self.transitions.all, context.memory.real(self.rates)
-        sizes = context.memory.whole(np.array([transition.size for transition in transitions]))
+        sizes = context.memory.integer(np.array([transition.size for transition in transitions]))
         for number, transition in enumerate(transitions):
             code = statements(context)
-            rate = code.assign(f"checked({code.ceiling(transition.rate, 'unit')})")
+            rate = code.assign(f"checked({code.upper_bound(transition.rate, 'unit')})")
             store = [f"{rates}[unit * {len(transitions)} + {number}] = {rate}", f"total += {rate}"]
             yield from block(f"if unit < {sizes}[{number}]:", code.lines + store)
         leaves = self.tree.size // 2
         yield f"{context.memory.real(self.tree.part(leaves, leaves))}[unit] = total"
 
     def _sum_now(self, total: Sum) -> str:
-        stored, code, starts = self._sums[total], Statements(self._context), self.memory.whole(total.starts)
+        stored, code, starts = self._sums[total], Statements(self._context), self.memory.integer(total.starts)
         term = code.value(total.term, "entry")
         loop = block(
             f"for entry in range({starts}[row], {starts}[row + 1]):",
             [*code.lines, f"{stored.terms}[entry] = {term}", f"total += {term}"],
         )
         body = ["total = 0.0", *loop, f"{stored.totals}[row] = total", "return total"]
-        return function("@inlined", f"{stored.function}(row, time, epoch, real, whole)", body)
+        return function("@inlined", f"{stored.function}(row, time, epoch, real, integer)", body)
 
     def _rate_now(self) -> list[str]:
         body = []
@@ -129,7 +129,7 @@ class RateProgram:
                     code.value(transition.choice.weights, "unit")
                 rate = code.value(transition.rate, "unit")
                 body += block(f"if transition == {number}:", [*code.lines, f"return {rate}"])
-        head = "rate_now(transition, unit, time, epoch, real, whole)"
+        head = "rate_now(transition, unit, time, epoch, real, integer)"
         return [function("@cfunc(RATE_NOW, cache=CACHE, **OPTIONS)", head, [*body, "return np.nan"])] if body else []
 
 

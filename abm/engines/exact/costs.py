@@ -1,6 +1,6 @@
-"""Rough costs of single runs and of runs abreast. They decide which way a run is taken, and never its result.
+"""A cost model of scalar and SIMD runs. It decides which loop takes a run, and never affects the result.
 
-The constants are fitted to the examples on a processor with 512-bit registers.
+The constants are fitted to the examples on a processor with AVX-512.
 """
 
 from functools import cache, cached_property
@@ -11,13 +11,13 @@ from llvmlite.binding import get_host_cpu_features
 from scipy import sparse
 
 from abm.engines.compiled.simd import LANES
-from abm.engines.exact.simd_codegen import has_two_passes, is_whole, suits_lanes
+from abm.engines.exact.simd_codegen import has_two_passes, is_integer_sum, suits_lanes
 from abm.engines.exact.tables import Placement
 from abm.transitions import Transitions
 from patchmodel.formulas.nodes import Apply, Formula, Steps, Sum, Switch
 from patchmodel.formulas.operations import OPERATIONS
 
-_MARGIN = 1.2  # in favour of single runs
+_MARGIN = 1.2  # in favour of scalar runs
 _LANE_BY_LANE = 80  # what a function such as exp costs, in vector operations
 _GATHER = 8
 _CACHED_TERMS = 50_000  # of sums; more do not fit in a core's own cache
@@ -30,7 +30,7 @@ class Costs:
     def __init__(self, transitions: Transitions) -> None:
         self._transitions = transitions
         people = np.tile(transitions.process.start.sum(axis=0) + 1, transitions.at_start // transitions.subpopulations)
-        self._chances = people / max(people.sum(), 1)  # [occasion]: events happen where the people are
+        self._probabilities = people / max(people.sum(), 1)  # [update key]: events happen where the people are
 
     def run_seconds(self, events: float, runs: int) -> float:
         """For each of `runs` that one worker takes, with their statistics."""
@@ -42,14 +42,14 @@ class Costs:
 
     @cached_property
     def fewest_lanes(self) -> int:
-        """How many lanes must be busy to beat single runs. It is more than there are if they never do."""
+        """How many lanes must be busy to beat scalar runs. It is more than there are if they never do."""
         if not suits_lanes(self._transitions):
             return LANES + 1
         return ceil(_MARGIN * self.step_seconds / self.event_seconds)
 
     @cached_property
     def event_seconds(self) -> float:
-        """For one event of a single run."""
+        """For one event of a scalar run."""
         transitions = self._transitions
         unit = sum(3.5 + _operations(transition.rate) / 4 for transition in transitions.all)
         update = unit * self._mean_count(transitions.dependent_units) + sum(
@@ -68,7 +68,7 @@ class Costs:
         transitions = self._transitions
         rates = sum(transition.size * (_operations(transition.rate) + 2) for transition in transitions.all)
         terms = sum(
-            len(total.rows) * (_operations(total.term) + (1 if is_whole(total) else 5))
+            len(total.rows) * (_operations(total.term) + (1 if is_integer_sum(total) else 5))
             for total in transitions.sums
             if total.state_dependent
         )
@@ -77,11 +77,11 @@ class Costs:
         return 1e-9 * (120 + 3.5 * operations) * _slowdown()
 
     def _mean_count(self, dependents: sparse.csr_array) -> float:
-        return float(np.diff(dependents.indptr)[: len(self._chances)] @ self._chances)
+        return float(np.diff(dependents.indptr)[: len(self._probabilities)] @ self._probabilities)
 
 
 def _operations(formula: Formula) -> int:
-    """For one item. A part that is used twice is worked out once, and a sum is only read."""
+    """For one item. A part that is used twice is computed once, and a sum is only read."""
     seen, pending, operations = set(), [formula], 0
     while pending:
         if (node := pending.pop()) in seen or isinstance(node, Sum):

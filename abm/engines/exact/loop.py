@@ -5,18 +5,18 @@
 
 import numpy as np
 
-from abm.engines.compiled.primitives import Buffer, inlined, natural, rarely
-from abm.engines.compiled.randomness import WAITS_PER_BLOCK, uniform
+from abm.engines.compiled.primitives import Buffer, inlined, nonnegative, unlikely
+from abm.engines.compiled.randomness import BLOCK_SIZE, uniform
 from abm.engines.compiled.signatures import STOP_FLAG, TRAJECTORY, Counts, type_of
-from abm.engines.exact.sampling import descend, mend_above, mend_all, scan, search
-from abm.engines.exact.tables import Moment, Tables, Workspace, call_draw_waits, call_rate_now, call_update
+from abm.engines.exact.sampling import descend, rebuild_tree, scan, search, update_ancestors
+from abm.engines.exact.tables import RunState, Tables, Workspace, call_draw_exponentials, call_rate_now, call_update
 from patchmodel.arrays import Ints
 from patchmodel.process.process import NOWHERE
 
 FINISHED, FAULTY, STOPPED = range(3)
-_REJECTED, _FAULT = -1, -2  # in place of a channel
+_REJECTED, _FAULT = -1, -2  # in place of a transition
 
-SIGNATURE = (*map(type_of, (Tables, Workspace, Moment)), TRAJECTORY, TRAJECTORY, STOP_FLAG)
+SIGNATURE = (*map(type_of, (Tables, Workspace, RunState)), TRAJECTORY, TRAJECTORY, STOP_FLAG)
 
 
 @inlined
@@ -25,21 +25,21 @@ def address(array: Buffer) -> int:
 
 
 @inlined
-def refill_waits(work: Workspace) -> None:
-    call_draw_waits(work.draw_waits, (address(work.random), address(work.waits)))
+def refill_exponentials(work: Workspace) -> None:
+    call_draw_exponentials(work.draw_exponentials, (address(work.random), address(work.exponentials)))
 
 
 @inlined
 def refresh(tables: Tables, work: Workspace, update_key: int, epoch: int) -> None:
-    call_update(work.update, (update_key, epoch, address(work.reals), address(work.wholes)))
+    call_update(work.update, (update_key, epoch, address(work.reals), address(work.integers)))
     if len(work.tree) == 2:
         return
     first, stop = np.int64(tables.dependent_starts[update_key]), np.int64(tables.dependent_starts[update_key + 1])
     if stop - first > 4 and 12 * (stop - first) > len(work.tree):
-        mend_all(work.tree)
+        rebuild_tree(work.tree)
     else:
         for position in range(first, stop):
-            mend_above(work.tree, tables.dependent_units[position])
+            update_ancestors(work.tree, tables.dependent_units[position])
 
 
 @inlined
@@ -57,7 +57,7 @@ def enter_epoch(tables: Tables, work: Workspace, epoch: int) -> None:
 
 @inlined
 def draw_subpopulations(tables: Tables, work: Workspace, number: int, unit: int, fraction: float) -> tuple[int, int]:
-    """The group that an event of this channel and unit takes someone from, and the one that it puts them in."""
+    """The origin and target of an event of this transition and unit."""
     transition = tables.transitions[number]
     row = transition.first_row + unit
     entry, stop = np.int64(tables.row_starts[row]), np.int64(tables.row_starts[row + 1])
@@ -76,37 +76,37 @@ def draw_subpopulations(tables: Tables, work: Workspace, number: int, unit: int,
 
 @inlined
 def draw_event(tables: Tables, work: Workspace, time: float, epoch: int) -> tuple[int, int, int]:
-    """The channel, and the two groups, of the event at `time`."""
-    unit, mark = descend(work.tree, uniform(work.random) * work.tree[1])
+    """The transition, origin and target of the event at `time`."""
+    unit, variate = descend(work.tree, uniform(work.random) * work.tree[1])
     first = unit * len(tables.transitions)
-    slot, mark = scan(work.rates, first, first + len(tables.transitions), mark)
-    number, rate = natural(slot - first), work.rates[natural(slot)]
+    slot, variate = scan(work.rates, first, first + len(tables.transitions), variate)
+    number, rate = nonnegative(slot - first), work.rates[nonnegative(slot)]
     transition = tables.transitions[number]
     if transition.is_thinned:
-        rate = call_rate_now(work.rate_now, (number, unit, time, epoch, address(work.reals), address(work.wholes)))
+        rate = call_rate_now(work.rate_now, (number, unit, time, epoch, address(work.reals), address(work.integers)))
         if not rate >= 0:
             return _FAULT, unit, unit
-        if mark >= rate:
+        if variate >= rate:
             return _REJECTED, unit, unit
     origin = target = unit
     if not transition.is_direct:
-        origin, target = draw_subpopulations(tables, work, number, unit, mark / rate)
-    if transition.source > NOWHERE and work.counts[transition.source, natural(origin)] < 1:
+        origin, target = draw_subpopulations(tables, work, number, unit, variate / rate)
+    if transition.source > NOWHERE and work.counts[transition.source, nonnegative(origin)] < 1:
         return _FAULT, unit, unit
     return number, origin, target
 
 
 @inlined
 def fire(tables: Tables, work: Workspace, number: int, origin: int, target: int, epoch: int) -> int:
-    """Carry the event out, and give the change in the number infected."""
-    transition, origin = tables.transitions[natural(number)], natural(origin)
-    old_state, new_state, infected = transition.source, transition.target, 0
-    if old_state > NOWHERE:
-        work.counts[old_state, origin] -= 1
-        infected -= tables.is_infected[old_state]
-    if new_state > NOWHERE and target > NOWHERE:
-        work.counts[new_state, target] += 1
-        infected += tables.is_infected[new_state]
+    """Apply the event, and return the change in the number infected."""
+    transition, origin = tables.transitions[nonnegative(number)], nonnegative(origin)
+    old, new, infected = transition.source, transition.target, 0
+    if old > NOWHERE:
+        work.counts[old, origin] -= 1
+        infected -= tables.is_infected[old]
+    if new > NOWHERE and target > NOWHERE:
+        work.counts[new, target] += 1
+        infected += tables.is_infected[new]
     if transition.is_case:
         work.counts[len(tables.is_infected), origin] += 1
     refresh(tables, work, transition.first_update_key + origin, epoch)
@@ -130,34 +130,34 @@ def record(tables: Tables, counts: Counts, trajectory: Ints, profile: Ints, outp
 @inlined
 def count_infected(tables: Tables, counts: Counts) -> int:
     infected = 0
-    for state in range(len(tables.is_infected)):
+    for compartment in range(len(tables.is_infected)):
         for subpopulation in range(counts.shape[1]):
-            infected += tables.is_infected[state] * np.int64(counts[state, subpopulation])
+            infected += tables.is_infected[compartment] * np.int64(counts[compartment, subpopulation])
     return infected
 
 
 @inlined
-def carried_over(hazard: float, total: float, elapsed: float) -> float:
-    """What is left of the wait for the next event, in units of the total rate."""
+def remaining_hazard(hazard: float, total: float, elapsed: float) -> float:
+    """What remains of the Exp(1) draw that the integrated total rate must reach for the next event."""
     return max(hazard - total * elapsed, 1e-300)
 
 
 def simulate(
-    tables: Tables, work: Workspace, moment: Moment, trajectory: Ints, profile: Ints, stop: Ints
+    tables: Tables, work: Workspace, state: RunState, trajectory: Ints, profile: Ints, stop: Ints
 ) -> tuple[int, float, int, int, float, float, int]:
-    """The rest of a run from the counts in `work`: status, time, span, peak, its time, time of extinction, events."""
-    time, hazard, peak_time, extinct_at, epoch, output, peak, events = moment
+    """Finish a run from the counts in `work`: status, time, epoch, peak, its time, time of extinction, events."""
+    time, hazard, peak_time, extinct_at, epoch, output, peak, events = state
     infected = count_infected(tables, work.counts)
     status = FAULTY  # unless the loop says otherwise
-    refill_waits(work)
+    refill_exponentials(work)
     if epoch < 0:
-        epoch, peak, hazard = 0, infected, work.waits[0]
+        epoch, peak, hazard = 0, infected, work.exponentials[0]
         enter_epoch(tables, work, epoch)
-    waits_used, total, edge = 1, work.tree[1], tables.epoch_edges[epoch + 1]
-    pause = 0.0  # the next output or the end of the span, whichever comes first
+    used, total, edge = 1, work.tree[1], tables.epoch_edges[epoch + 1]
+    pause = 0.0  # the next output or the end of the epoch, whichever comes first
     while total < np.inf:
         due = time + hazard / total
-        if rarely(not due < pause):
+        if unlikely(not due < pause):
             while output < len(trajectory) and tables.output_times[output] < min(due, edge):
                 record(tables, work.counts, trajectory, profile, output)
                 output += 1
@@ -166,8 +166,8 @@ def simulate(
             elif epoch + 2 < len(tables.epoch_edges):
                 epoch += 1
                 enter_epoch(tables, work, epoch)
-                if work.tree[1] != total:  # else leave all as it is, so that an idle step changes no digit
-                    hazard = carried_over(hazard, total, edge - time)
+                if work.tree[1] != total:  # else leave all as it is, so that an unchanged rate changes no bit
+                    hazard = remaining_hazard(hazard, total, edge - time)
                     time, total = edge, work.tree[1]
                 edge = tables.epoch_edges[epoch + 1]
                 continue
@@ -182,18 +182,18 @@ def simulate(
             change = fire(tables, work, number, origin, target, epoch)
             infected += change
             events += 1
-            if rarely(infected > peak):
+            if unlikely(infected > peak):
                 peak, peak_time = infected, time
-            if rarely(infected == 0) and change:
+            if unlikely(infected == 0) and change:
                 extinct_at = time
         elif number == _FAULT:
             break
 
-        if rarely(waits_used == WAITS_PER_BLOCK):
+        if unlikely(used == BLOCK_SIZE):
             if stop[0]:
                 status = STOPPED
                 break
-            refill_waits(work)
-            waits_used = 0
-        hazard, waits_used, total = work.waits[natural(waits_used)], waits_used + 1, work.tree[1]
+            refill_exponentials(work)
+            used = 0
+        hazard, used, total = work.exponentials[nonnegative(used)], used + 1, work.tree[1]
     return status, time, epoch, peak, peak_time, extinct_at if infected == 0 else np.nan, events

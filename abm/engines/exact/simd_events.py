@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.engines.compiled.primitives import CANCELLATION, Buffer, inlined, natural, rarely
-from abm.engines.compiled.simd import Mask, Vector, as_bits, spread, vectors, where
+from abm.engines.compiled.primitives import CANCELLATION, Buffer, inlined, nonnegative, unlikely
+from abm.engines.compiled.simd import Mask, Vector, as_bits, broadcast, vectors, where
 from abm.engines.exact.sampling import BELOW_ONE
 from abm.engines.exact.simd_tables import LaneWorkspace
 from abm.engines.exact.tables import Tables
@@ -16,14 +16,14 @@ from patchmodel.process.process import NOWHERE
 
 
 @inlined
-def anywhere(mask: Mask) -> bool:
+def any_lane(mask: Mask) -> bool:
     return bool(as_bits(mask))
 
 
 @inlined
 def multiply(a: Vector, b: Vector) -> Vector:
     product = a * b
-    if rarely(anywhere(product != product)):
+    if unlikely(any_lane(product != product)):
         return where((product != product) & ((a == 0) | (b == 0)), 0.0, product)
     return product
 
@@ -48,22 +48,22 @@ def magnitude(x: Vector) -> Vector:
 def replace_term(
     terms: Buffer, totals: Buffer, peaks: Buffer, starts: Buffer, row: int, entry: int, term: Vector
 ) -> None:
-    """A term that is as it was changes nothing, so all terms in turn give the rounding of the outdated ones alone."""
+    """An unchanged term changes nothing, so replacing all terms rounds as replacing only the dependent ones does."""
     total, peak = totals[row] + (term - terms[entry]), peaks[row]
     terms[entry] = term
     size = magnitude(total)
     cancelled = ~(size >= CANCELLATION * peak)
     peak = where(size > peak, size, peak)
-    if rarely(anywhere(cancelled)):
-        afresh = spread(0.0)
+    if unlikely(any_lane(cancelled)):
+        recomputed = broadcast(0.0)
         for each in range(starts[row], starts[row + 1]):
-            afresh += terms[each]
-        total, peak = where(cancelled, afresh, total), where(cancelled, magnitude(afresh), peak)
+            recomputed += terms[each]
+        total, peak = where(cancelled, recomputed, total), where(cancelled, magnitude(recomputed), peak)
     totals[row], peaks[row] = total, peak
 
 
 @inlined
-def mend_all(tree: Buffer, leaves: int, used: int) -> None:
+def rebuild_tree(tree: Buffer, leaves: int, used: int) -> None:
     """The nodes above the first `used` leaves. All others stay 0."""
     while leaves > 1:
         leaves, used = leaves >> 1, (used + 1) >> 1
@@ -72,27 +72,27 @@ def mend_all(tree: Buffer, leaves: int, used: int) -> None:
 
 
 @inlined
-def descend(tree: Buffer, leaves: int, used: int, mark: Vector) -> tuple[Vector, Vector]:
-    node, first, below = spread(1), 1, leaves  # a level's first node, and the leaves below each of its nodes
+def descend(tree: Buffer, leaves: int, used: int, variate: Vector) -> tuple[Vector, Vector]:
+    node, first, below = broadcast(1), 1, leaves  # a level's first node, and the leaves below each of its nodes
     while first < leaves:
-        left = right = spread(0.0)
+        left = right = broadcast(0.0)
         each = first
         while (each - first) * below < used:
             is_here = node == each
             left, right = where(is_here, tree[2 * each], left), where(is_here, tree[2 * each + 1], right)
             each += 1
-        goes_right = (mark >= left) & (right > 0)
-        mark, node = where(goes_right, mark - left, mark), node + node + where(goes_right, 1, 0)
+        goes_right = (variate >= left) & (right > 0)
+        variate, node = where(goes_right, variate - left, variate), node + node + where(goes_right, 1, 0)
         first, below = 2 * first, below >> 1
-    return node - leaves, mark
+    return node - leaves, variate
 
 
 @inlined
-def scan_step(weight: Vector, mark: Vector, searching: Mask) -> tuple[Mask, Vector, Mask]:
-    """Which lanes take this item unless a later one replaces it, what is left of the mark, and which search on."""
+def scan_step(weight: Vector, variate: Vector, searching: Mask) -> tuple[Mask, Vector, Mask]:
+    """Which lanes take this item unless a later one replaces it, the remainder of the variate, and which search on."""
     takes = searching & (weight != 0)
-    searching &= ~(mark < weight)
-    return takes, where(searching, mark - weight, mark), searching
+    searching &= ~(variate < weight)
+    return takes, where(searching, variate - weight, variate), searching
 
 
 class Event(NamedTuple):
@@ -105,36 +105,38 @@ class Event(NamedTuple):
 
 
 @inlined
-def draw_transition(tables: Tables, lanes: LaneWorkspace, unit: Vector, mark: Vector) -> tuple[Vector, Vector, Vector]:
-    """The channel's number, its rate, and what is left of the mark."""
+def draw_transition(
+    tables: Tables, lanes: LaneWorkspace, unit: Vector, variate: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """The transition's number, its rate, and the remainder of the variate."""
     rates, count = vectors(lanes.rates), len(tables.transitions)
-    number, rate, searching = spread(0), spread(0.0), spread(True)
+    number, rate, searching = broadcast(0), broadcast(0.0), broadcast(True)
     for each in range(count):
-        weight = spread(0.0)
+        weight = broadcast(0.0)
         for place in range(tables.transitions[each].row_count):
             weight = where(unit == place, rates[place * count + each], weight)
-        takes, mark, searching = scan_step(weight, mark, searching)
+        takes, variate, searching = scan_step(weight, variate, searching)
         number, rate = where(takes, each, number), where(takes, weight, rate)
-    return number, rate, where(searching, 0.0, mark)
+    return number, rate, where(searching, 0.0, variate)
 
 
 @inlined
 def draw_entry(
     tables: Tables, lanes: LaneWorkspace, row: int, is_steady: bool, searching: Mask, fraction: Vector
 ) -> tuple[Vector, Vector]:
-    """The two groups, for the lanes that draw from this row."""
+    """The origin and target, for the lanes that draw from this row."""
     first, stop = tables.row_starts[row], tables.row_starts[row + 1]
     weights, cumulative = vectors(lanes.weights), vectors(lanes.cumulative)
-    origin, target = spread(tables.origins[first]), spread(tables.targets[first])
+    origin, target = broadcast(tables.origins[first]), broadcast(tables.targets[first])
     if is_steady:
-        mark = where(fraction > BELOW_ONE, BELOW_ONE, fraction) * cumulative[stop - 1]
+        variate = where(fraction > BELOW_ONE, BELOW_ONE, fraction) * cumulative[stop - 1]
         for entry in range(first + 1, stop):
-            takes = ~(cumulative[entry - 1] > mark)
+            takes = ~(cumulative[entry - 1] > variate)
             origin, target = where(takes, tables.origins[entry], origin), where(takes, tables.targets[entry], target)
     else:
-        mark = fraction * vectors(lanes.totals)[row]
+        variate = fraction * vectors(lanes.totals)[row]
         for entry in range(first, stop):
-            takes, mark, searching = scan_step(weights[entry], mark, searching)
+            takes, variate, searching = scan_step(weights[entry], variate, searching)
             origin, target = where(takes, tables.origins[entry], origin), where(takes, tables.targets[entry], target)
     return origin, target
 
@@ -143,21 +145,19 @@ def draw_entry(
 def draw_event(tables: Tables, lanes: LaneWorkspace, uniform: Vector, is_busy: Mask) -> Event:
     """Nothing happens in a lane that is not busy."""
     tree = vectors(lanes.tree)
-    unit, mark = descend(tree, len(lanes.tree) // 2, lanes.units, uniform * tree[1])
-    number, rate, mark = draw_transition(tables, lanes, unit, mark)
-    old_compartment = new_compartment = own_row = spread(NOWHERE)
-    is_case, first_update_key, origin, target = spread(False), spread(0), unit, unit
+    unit, variate = descend(tree, len(lanes.tree) // 2, lanes.units, uniform * tree[1])
+    number, rate, variate = draw_transition(tables, lanes, unit, variate)
+    old_compartment = new_compartment = own_row = broadcast(NOWHERE)
+    is_case, first_update_key, origin, target = broadcast(False), broadcast(0), unit, unit
     for each in range(len(tables.transitions)):
         transition, is_drawn = tables.transitions[each], is_busy & (number == each)
-        old_compartment, new_compartment = (
-            where(is_drawn, transition.source, old_compartment),
-            where(is_drawn, transition.target, new_compartment),
-        )
+        old_compartment = where(is_drawn, transition.source, old_compartment)
+        new_compartment = where(is_drawn, transition.target, new_compartment)
         own_row = where(is_drawn, unit + transition.first_row, own_row)
         first_update_key = where(is_drawn, transition.first_update_key, first_update_key)
-        is_case |= is_drawn & spread(transition.is_case)
-    for each in lanes.choosers:
-        transition, fraction = tables.transitions[each], mark / rate
+        is_case |= is_drawn & broadcast(transition.is_case)
+    for each in lanes.indirect:
+        transition, fraction = tables.transitions[each], variate / rate
         for row in range(transition.first_row, transition.first_row + transition.row_count):
             if tables.row_starts[row] < tables.row_starts[row + 1]:
                 is_here = own_row == row
@@ -169,10 +169,10 @@ def draw_event(tables: Tables, lanes: LaneWorkspace, uniform: Vector, is_busy: M
 
 @inlined
 def fire(tables: Tables, lanes: LaneWorkspace, event: Event) -> tuple[Vector, Mask]:
-    """The change in the number infected, and the lanes whose event found nobody to take."""
-    counts, states, subpopulations = vectors(lanes.counts), len(tables.is_infected), lanes.counts.shape[1]
-    infected, is_faulty = spread(0), spread(False)
-    for compartment in range(states):
+    """The change in the number infected, and the lanes whose event found its source compartment empty."""
+    counts, compartments, subpopulations = vectors(lanes.counts), len(tables.is_infected), lanes.counts.shape[1]
+    infected, is_faulty = broadcast(0), broadcast(False)
+    for compartment in range(compartments):
         origin = where(event.old_compartment == compartment, event.origin, NOWHERE)
         target = where(event.new_compartment == compartment, event.target, NOWHERE)
         if tables.is_infected[compartment]:
@@ -183,9 +183,8 @@ def fire(tables: Tables, lanes: LaneWorkspace, event: Event) -> tuple[Vector, Ma
             is_faulty |= count < 0
             counts[compartment * subpopulations + subpopulation] = where(target == subpopulation, count + 1, count)
     for subpopulation in range(subpopulations):
-        counts[states * subpopulations + subpopulation] += where(
-            event.is_case & (event.origin == subpopulation), 1.0, 0.0
-        )
+        is_case = event.is_case & (event.origin == subpopulation)
+        counts[compartments * subpopulations + subpopulation] += where(is_case, 1.0, 0.0)
     return infected, is_faulty
 
 
@@ -195,21 +194,21 @@ def draw_and_fire_in_one_subpopulation(
 ) -> tuple[Vector, Mask]:
     """`draw_event` and `fire` for a well-mixed population, where there is no unit and no entry to choose."""
     rates, counts = vectors(lanes.rates), vectors(lanes.counts)
-    mark, number, searching = uniform * vectors(lanes.tree)[1], spread(NOWHERE), is_busy
+    variate, number, searching = uniform * vectors(lanes.tree)[1], broadcast(NOWHERE), is_busy
     for each in range(len(tables.transitions)):
-        takes, mark, searching = scan_step(rates[each], mark, searching)
+        takes, variate, searching = scan_step(rates[each], variate, searching)
         number = where(takes, each, number)
-    infected, lowest = spread(0), spread(0.0)
+    infected, lowest = broadcast(0), broadcast(0.0)
     for each in range(len(tables.transitions)):
         transition, is_drawn, change = tables.transitions[each], number == each, 0
         people = where(is_drawn, 1.0, 0.0)
         if transition.source > NOWHERE:
             counts[transition.source] = left = counts[transition.source] - people
             lowest = where(left < lowest, left, lowest)
-            change -= tables.is_infected[natural(transition.source)]
+            change -= tables.is_infected[nonnegative(transition.source)]
         if transition.target > NOWHERE:
             counts[transition.target] += people
-            change += tables.is_infected[natural(transition.target)]
+            change += tables.is_infected[nonnegative(transition.target)]
         if transition.is_case:
             counts[len(tables.is_infected)] += people
         infected = where(is_drawn, change, infected)

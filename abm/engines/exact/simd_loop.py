@@ -1,7 +1,7 @@
-"""Runs abreast: the loop of `loop.simulate`, with one run in each lane of the vector registers.
+"""The SIMD form of `loop.simulate`, with one run in each lane.
 
-All lanes take their events together. What is rare is done for one lane at a time: an output, a new span, the end
-of a run and the start of the next. Every run comes out as it would alone, to the last bit.
+All lanes take their events together. What is rare is done for one lane at a time: an output, a new epoch, the end
+of a run and the start of the next. Every run equals its scalar run bit for bit.
 """
 
 from typing import Any
@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numba import from_dtype, types
 
-from abm.engines.compiled.primitives import inlined, merged
-from abm.engines.compiled.randomness import following, scrambled, wait
+from abm.engines.compiled.primitives import inlined, inlined_once
+from abm.engines.compiled.randomness import exponential, next_counter, splitmix
 from abm.engines.compiled.signatures import STOP_FLAG, type_of
 from abm.engines.compiled.simd import LANES, Mask, Vector, as_bits, count_lanes, first_lane, vectors, where
 from abm.engines.exact import loop
 from abm.engines.exact.loop import address, count_infected, record
-from abm.engines.exact.simd_events import draw_and_fire_in_one_subpopulation, draw_event, fire, mend_all
+from abm.engines.exact.simd_events import draw_and_fire_in_one_subpopulation, draw_event, fire, rebuild_tree
 from abm.engines.exact.simd_tables import (
     IDLE,
     PROGRESS,
@@ -32,7 +32,7 @@ from abm.engines.exact.simd_tables import (
 from abm.engines.exact.tables import Tables, Workspace, call_update_lanes
 from patchmodel.arrays import Ints
 
-_GOING, _FINISHED, _FAULTY = range(3)
+_RUNNING, _FINISHED, _FAULTY = range(3)
 
 _TYPES: dict[Any, Any] = {
     Rows: types.float64[:, ::1],
@@ -55,19 +55,19 @@ def store(field: Any, values: Vector) -> None:
     vectors(field)[0] = values
 
 
-@merged
+@inlined_once
 def enter_epoch(tables: Tables, work: Workspace, lanes: LaneWorkspace, lane: int, epoch: int) -> None:
-    """By the code for a single run, on a copy of the lane."""
-    for cell in range(len(lanes.single)):
-        lanes.single[cell] = lanes.scratch[cell, lane]
+    """By the scalar code, on a copy of the lane."""
+    for cell in range(len(lanes.scalar)):
+        lanes.scalar[cell] = lanes.scratch[cell, lane]
     loop.enter_epoch(tables, work, epoch)
-    for cell in range(len(lanes.single)):
-        lanes.scratch[cell, lane] = lanes.single[cell]
+    for cell in range(len(lanes.scalar)):
+        lanes.scratch[cell, lane] = lanes.scalar[cell]
 
 
 @inlined
 def begin(tables: Tables, lanes: LaneWorkspace, batch: Batch, lane: int, run: int) -> None:
-    """Put the run in the lane, just before its first span."""
+    """Put the run in the lane, just before its first epoch."""
     for cell in range(len(lanes.scratch)):
         lanes.scratch[cell, lane] = 0
     for row in range(lanes.counts.shape[0]):
@@ -78,14 +78,14 @@ def begin(tables: Tables, lanes: LaneWorkspace, batch: Batch, lane: int, run: in
     now.time[lane] = now.pause[lane] = now.peak_time[lane] = now.extinct_at[lane] = 0.0
     now.output[lane] = now.events[lane] = 0
     now.infected[lane] = now.peak[lane] = count_infected(tables, batch.starts[run])
-    now.mark_counter[lane], now.mark_key[lane] = stream[0], stream[1]
-    now.wait_counter[lane], now.wait_key[lane] = stream[2], stream[3]
-    now.hazard[lane] = wait(stream[2], stream[3])
+    now.uniform_counter[lane], now.uniform_key[lane] = stream[0], stream[1]
+    now.exp_counter[lane], now.exp_key[lane] = stream[2], stream[3]
+    now.hazard[lane] = exponential(stream[2], stream[3])
 
 
-@merged
+@inlined_once
 def catch_up(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch, lane: int) -> int:
-    """Write the outputs and enter the spans that come before the lane's next event."""
+    """Write the outputs and enter the epochs that come before the lane's next event."""
     now, last = lanes.progress[0], len(tables.output_times) - 1
     run, epoch_is_over = now.run[lane], now.epoch[lane] < 0
     while True:
@@ -94,7 +94,7 @@ def catch_up(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch
             enter_epoch(tables, work, lanes, lane, epoch)
             now.epoch[lane], edge = epoch, tables.epoch_edges[epoch]
             if lanes.tree[1, lane] != before:
-                now.hazard[lane] = loop.carried_over(now.hazard[lane], before, edge - now.time[lane])
+                now.hazard[lane] = loop.remaining_hazard(now.hazard[lane], before, edge - now.time[lane])
                 now.time[lane] = edge
         total, edge = lanes.tree[1, lane], tables.epoch_edges[now.epoch[lane] + 1]
         if not total < np.inf:
@@ -109,7 +109,7 @@ def catch_up(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch
             return _FINISHED
         if not epoch_is_over:
             now.due[lane], now.pause[lane] = due, min(tables.output_times[now.output[lane]], edge)
-            return _GOING
+            return _RUNNING
 
 
 @inlined
@@ -120,8 +120,8 @@ def finish(lanes: LaneWorkspace, batch: Batch, lane: int) -> None:
     result.extinct_at = now.extinct_at[lane] if now.infected[lane] == 0 else np.nan
 
 
-@merged
-def attend(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch, lane: int, begun: int) -> int:
+@inlined_once
+def prepare_lane(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch, lane: int, begun: int) -> int:
     """Get the lane ready for an event, with the next run if need be. Gives the number of runs now begun."""
     now = lanes.progress[0]
     while True:
@@ -131,7 +131,7 @@ def attend(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch, 
             begin(tables, lanes, batch, lane, begun)
             begun += 1
         status = catch_up(tables, work, lanes, batch, lane)
-        if status == _GOING:
+        if status == _RUNNING:
             return begun
         if status == _FINISHED:
             finish(lanes, batch, lane)
@@ -143,22 +143,22 @@ def attend(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch, 
         now.run[lane] = IDLE
 
 
-@merged
+@inlined_once
 def take_events(tables: Tables, lanes: LaneWorkspace, is_busy: Mask) -> None:
     now, tree = lanes.progress[0], vectors(lanes.tree)
-    store(now.wait_counter, following(load(now.wait_counter)))
-    store(now.hazard, wait(load(now.wait_counter), load(now.wait_key)))
-    store(now.mark_counter, following(load(now.mark_counter)))
-    uniform = scrambled(load(now.mark_counter), load(now.mark_key))
-    if lanes.counts.shape[1] == 1 and len(lanes.choosers) == 0:
+    store(now.exp_counter, next_counter(load(now.exp_counter)))
+    store(now.hazard, exponential(load(now.exp_counter), load(now.exp_key)))
+    store(now.uniform_counter, next_counter(load(now.uniform_counter)))
+    uniform = splitmix(load(now.uniform_counter), load(now.uniform_key))
+    if lanes.counts.shape[1] == 1 and len(lanes.indirect) == 0:
         change, is_faulty = draw_and_fire_in_one_subpopulation(tables, lanes, uniform, is_busy)
     else:
         event = draw_event(tables, lanes, uniform, is_busy)
         change, is_faulty = fire(tables, lanes, event)
         store(now.update_key, event.update_key)
-    tables_of_addresses = address(lanes.vectors), address(lanes.reals), address(lanes.wholes)
+    tables_of_addresses = address(lanes.vectors), address(lanes.reals), address(lanes.integers)
     call_update_lanes(lanes.update, (address(now.epoch), address(now.update_key), *tables_of_addresses))
-    mend_all(tree, len(lanes.tree) // 2, lanes.units)
+    rebuild_tree(tree, len(lanes.tree) // 2, lanes.units)
     tree[1] = where(is_faulty, np.nan, tree[1])
 
     time, infected, peak = load(now.due), load(now.infected) + change, load(now.peak)
@@ -176,7 +176,7 @@ def simulate(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch
     waiting = (1 << LANES) - 1
     while not stop[0]:
         while waiting:
-            begun = attend(tables, work, lanes, batch, first_lane(waiting), begun)
+            begun = prepare_lane(tables, work, lanes, batch, first_lane(waiting), begun)
             waiting &= waiting - 1
         is_busy = load(now.run) != IDLE
         if count_lanes(as_bits(is_busy)) < batch.fewest:

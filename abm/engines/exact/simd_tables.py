@@ -1,4 +1,4 @@
-"""The arrays of runs abreast. Those that a run changes have the lane as their last axis."""
+"""The arrays of the SIMD loop. Those that a run changes have the lane as their last axis."""
 
 from typing import Annotated, NamedTuple, TypeAlias
 
@@ -11,7 +11,7 @@ from patchmodel.arrays import Floats, Ints
 
 IDLE = -1  # in place of a run
 
-RANDOM_STATE = ("mark_counter", "mark_key", "wait_counter", "wait_key")
+RANDOM_STATE = ("uniform_counter", "uniform_key", "exp_counter", "exp_key")
 
 # What `loop.simulate` keeps in local variables.
 PROGRESS = np.dtype(
@@ -33,26 +33,26 @@ class LaneWorkspace(NamedTuple):
     """A `Workspace` for each lane. The arrays from `counts` to `cumulative` are parts of `scratch`."""
 
     scratch: Rows
-    counts: Blocks  # [row, group, lane]
+    counts: Blocks  # [row, subpopulation, lane]
     rates: Rows
     tree: Rows
     weights: Rows
     totals: Rows
     cumulative: Rows
     progress: Progress  # of length 1
-    single: Floats  # the scratch of a single run, in which a lane begins its run and each span
-    choosers: Indices  # one channel for each choice that is not direct
+    scalar: Floats  # the scratch of a scalar run, in which a lane enters each epoch
+    indirect: Indices  # one transition for each choice that is not direct
     units: int
     vectors: Ints  # the tables of addresses for the generated `update_lanes`
     reals: Ints
-    wholes: Ints
+    integers: Ints
     update: int
 
 
 class Batch(NamedTuple):
-    starts: Blocks  # [run, row, group]
+    starts: Blocks  # [run, row, subpopulation]
     streams: Streams
     trajectories: Trajectories
     profiles: Trajectories
     results: Results  # `events` stays negative for a run that did not finish
-    fewest: int  # busy lanes that are worth going on with
+    fewest: int  # the loop stops when fewer lanes are busy

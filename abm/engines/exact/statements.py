@@ -15,7 +15,7 @@ from patchmodel.process.timeline import Timeline
 
 @dataclass(frozen=True)
 class Scratch:
-    """A stretch of the memory that each thread has to itself, and that is zero when a run begins."""
+    """A range of a thread's own memory, which is zero when a run begins."""
 
     start: int
     size: int
@@ -30,7 +30,7 @@ class Scratch:
 class Memory:
     def __init__(self) -> None:
         self._reals: list[Floats | Scratch] = []
-        self._wholes: list[Ints] = []
+        self._integers: list[Ints] = []
         self.scratch_size = 0
 
     def reserve(self, size: int) -> Scratch:
@@ -42,21 +42,21 @@ class Memory:
         self._reals.append(values if isinstance(values, Scratch) else np.ascontiguousarray(values, np.float64))
         return f"real[{len(self._reals) - 1}]"
 
-    def whole(self, values: Ints) -> str:
-        self._wholes.append(np.ascontiguousarray(values, np.int64))
-        return f"whole[{len(self._wholes) - 1}]"
+    def integer(self, values: Ints) -> str:
+        self._integers.append(np.ascontiguousarray(values, np.int64))
+        return f"integer[{len(self._integers) - 1}]"
 
     def addresses(self, scratch: Floats) -> tuple[Ints, Ints]:
-        """The tables `real` and `whole`. They are valid while this object and `scratch` live."""
+        """The tables `real` and `integer`. They are valid while this object and `scratch` live."""
         reals = [
             scratch.ctypes.data + scratch.itemsize * array.start if isinstance(array, Scratch) else array.ctypes.data
             for array in self._reals
         ]
-        return np.array(reals, np.int64), np.array([array.ctypes.data for array in self._wholes], np.int64)
+        return np.array(reals, np.int64), np.array([array.ctypes.data for array in self._integers], np.int64)
 
 
 class LaneMemory(Memory):
-    """For runs abreast, whose scratch is an array [cell, lane]. Its parts are in a third table, of vectors."""
+    """For SIMD runs, whose scratch is an array [cell, lane]. Its parts are in a third table, of vectors."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -74,7 +74,7 @@ class LaneMemory(Memory):
 
 @dataclass(frozen=True)
 class StoredSum:
-    """Names in generated code. A smooth sum is kept as two bounds, and worked out in full only when asked."""
+    """Names in generated code. A smooth sum is kept as two bounds, and evaluated only on demand."""
 
     totals: str
     terms: str
@@ -106,8 +106,8 @@ class Statements:
         self.lines.append(f"{name} = {text}")
         return name
 
-    def ceiling(self, node: Formula, item: str) -> str:
-        """The value, or for a smooth formula its upper bound within the span."""
+    def upper_bound(self, node: Formula, item: str) -> str:
+        """The value, or for a smooth formula its upper bound within the epoch."""
         return f"{self.bounds(node, item)}[1]" if node.smooth else self.value(node, item)
 
     def value(self, node: Formula, item: str, clock: str = "time") -> str:
@@ -123,11 +123,11 @@ class Statements:
         return self._known[key]
 
     def constant(self, text: str) -> str:
-        """This and the next two give text, and are all that differs for runs abreast."""
+        """This and the next two give text, and are all that differs for SIMD."""
         return text
 
     def lookup(self, table: str, index: str) -> str:
-        """An item that depends on the span."""
+        """An item that depends on the epoch."""
         return f"{table}[{index}]"
 
     def operation(self, name: str, arguments: list[str]) -> str:
@@ -142,7 +142,7 @@ class Statements:
             case Clock():
                 return clock
             case Steps(times, values):
-                first = self.memory.whole(step_at(times, self.context.timeline.held) * values.shape[1])
+                first = self.memory.integer(step_at(times, self.context.timeline.held) * values.shape[1])
                 return self.lookup(self.memory.real(values.ravel()), f"{self.lookup(first, 'epoch')} + {item}")
             case Switch(comparison):
                 held = self.assign(self.lookup(self.memory.real(self.context.timeline.held), "epoch"))
@@ -159,7 +159,7 @@ class Statements:
             case Sum():
                 stored = self.context.sums[node]
                 if node.smooth:
-                    return f"{stored.function}({item}, {clock}, epoch, real, whole)"
+                    return f"{stored.function}({item}, {clock}, epoch, real, integer)"
                 return f"{stored.totals}[{item}]"
         raise TypeError(node)
 
@@ -178,4 +178,4 @@ class Statements:
         raise TypeError(node)
 
     def _index(self, node: Take, item: str) -> str:
-        return self.assign(f"{self.memory.whole(node.index)}[{item}]")
+        return self.assign(f"{self.memory.integer(node.index)}[{item}]")

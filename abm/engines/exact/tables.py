@@ -3,22 +3,20 @@
 The loop is thus compiled once for all scenarios, and a new scenario compiles only its rates.
 """
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba.types import CPointer, float64, int64, uint64, void
 
 from abm.engines.compiled import simd
-from abm.engines.compiled.signatures import Counts, Indices, RandomState
+from abm.engines.compiled.signatures import Counts, Indices, RandomState, caller
 from abm.transitions import Choice, Transitions
 from patchmodel.arrays import Floats, Ints, entry_rows
 from patchmodel.process.process import NOWHERE, Landing
 
 TRANSITION = np.dtype(
     [
-        ("source", np.int32),  # a state, or NOWHERE
+        ("source", np.int32),  # a compartment, or NOWHERE
         ("target", np.int32),
         ("is_case", np.bool_),
         ("first_update_key", np.uint32),
@@ -33,6 +31,18 @@ TRANSITION = np.dtype(
     align=True,
 )
 
+# The generated functions, which the loop calls by address. All end with the tables `real` and `integer`.
+_ARRAYS = CPointer(CPointer(float64)), CPointer(CPointer(int64))
+UPDATE = void(int64, int64, *_ARRAYS)  # update key, epoch
+RATE_NOW = float64(int64, int64, float64, int64, *_ARRAYS)  # transition, unit, time, epoch
+# Each lane's epoch and update key, and the lanes' scratch.
+UPDATE_LANES = void(CPointer(simd.INTEGERS), CPointer(simd.INTEGERS), CPointer(CPointer(simd.REALS)), *_ARRAYS)
+call_update, call_rate_now, call_update_lanes = map(caller, (UPDATE, RATE_NOW, UPDATE_LANES))
+
+# Also called by address: if it were inlined, its vector constants would be reloaded at every event.
+DRAW_EXPONENTIALS = void(CPointer(uint64), CPointer(float64))
+call_draw_exponentials = caller(DRAW_EXPONENTIALS)
+
 
 class Tables(NamedTuple):
     """Fixed for a scenario. The rows and entries of all choices stand end to end, and so do all gates."""
@@ -44,9 +54,9 @@ class Tables(NamedTuple):
     gate_starts: Indices
     gate_subpopulations: Indices
     gate_cumulative: Floats
-    dependent_starts: Indices  # [occasion + 1]
+    dependent_starts: Indices  # [update key + 1]
     dependent_units: Indices
-    is_infected: Ints  # [state]
+    is_infected: Ints  # [compartment]
     home_of: Indices
     place_of: Indices
     epoch_edges: Floats
@@ -57,25 +67,25 @@ class Workspace(NamedTuple):
     """Changed by a run. The generated rates reach the same memory through the two tables of addresses."""
 
     counts: Counts
-    rates: Floats  # [unit · channels + channel]; for a thinned channel, a bound
-    tree: Floats  # over the units' total rates
+    rates: Floats  # [unit · transitions + transition]; for a thinned one, an upper bound
+    tree: Floats  # a sum tree over the units' total rates
     weights: Floats  # [entry]
     totals: Floats  # [row]
     cumulative: Floats  # [entry]
     random: RandomState
-    waits: Floats
+    exponentials: Floats
     reals: Ints
-    wholes: Ints
+    integers: Ints
     update: int  # the address of the generated `update`
     rate_now: int
-    draw_waits: int
+    draw_exponentials: int
 
 
-class Moment(NamedTuple):
+class RunState(NamedTuple):
     """How far a run has come. The defaults are its start."""
 
     time: float = 0.0
-    hazard: float = 0.0  # the wait for the next event, in units of the total rate
+    hazard: float = 0.0  # the integrated total rate at which the next event fires
     peak_time: float = 0.0
     extinct_at: float = 0.0
     epoch: int = -1
@@ -102,7 +112,7 @@ class Placement:
 
     @staticmethod
     def key(choice: Choice) -> object:
-        """Flows out of one state draw from one pool, whose weights are stored once."""
+        """Flows out of one compartment share those at risk, whose weights are stored once."""
         return choice.weights or choice
 
 
@@ -133,7 +143,7 @@ def flatten(transitions: Transitions, placement: Placement) -> Tables:
         targets=np.concatenate([np.arange(0), *(choice.targets for choice in placement.choices)]),
         gate_starts=_joined_starts([landing.starts for landing in landings]),
         gate_subpopulations=_joined([landing.subpopulations for landing in landings]),
-        gate_cumulative=np.concatenate([np.empty(0), *map(_running_chances, landings)]),
+        gate_cumulative=np.concatenate([np.empty(0), *map(_cumulative_probabilities, landings)]),
         dependent_starts=_joined([dependents.indptr]),
         dependent_units=_joined([dependents.indices]),
         is_infected=np.isin(np.arange(len(process.compartments)), process.infected).astype(np.int64),
@@ -152,49 +162,6 @@ def _joined_starts(starts: list[Ints]) -> Indices:
     return np.cumsum(_joined([np.zeros(1, dtype=np.int64), *map(np.diff, starts)]), dtype=np.uint32)
 
 
-def _running_chances(landing: Landing) -> Floats:
+def _cumulative_probabilities(landing: Landing) -> Floats:
     running = np.concatenate([[0], np.cumsum(landing.chances)])
     return running[1:] - running[landing.starts[entry_rows(landing.starts)]]
-
-
-_REALS = types.CPointer(types.CPointer(types.float64))
-_WHOLES = types.CPointer(types.CPointer(types.int64))
-
-UPDATE = types.void(types.int64, types.int64, _REALS, _WHOLES)  # occasion, span
-RATE_NOW = types.float64(
-    types.int64, types.int64, types.float64, types.int64, _REALS, _WHOLES
-)  # channel, unit, time, span
-UPDATE_LANES = types.void(
-    types.CPointer(simd.WHOLES),
-    types.CPointer(simd.WHOLES),
-    types.CPointer(types.CPointer(simd.REALS)),
-    _REALS,
-    _WHOLES,
-)  # each lane's span and occasion, the lanes' scratch
-DRAW_WAITS = types.void(types.CPointer(types.uint64), types.CPointer(types.float64))
-
-
-def _caller(signature: Any) -> Any:
-    """A compiled `call(address, arguments)`, in which pointers are passed as integers."""
-
-    @intrinsic
-    def call(_: Any, address: Any, arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            parameters = [builder.extract_value(values[1], position) for position in range(len(arguments))]
-            wanted = [context.get_value_type(kind) for kind in signature.args]
-            parameters = [
-                builder.inttoptr(value, kind) if isinstance(kind, ir.PointerType) else value
-                for value, kind in zip(parameters, wanted, strict=True)
-            ]
-            function = ir.FunctionType(context.get_value_type(signature.return_type), wanted)
-            return builder.call(builder.inttoptr(values[0], function.as_pointer()), parameters)
-
-        return signature.return_type(types.int64, arguments), generate
-
-    return call
-
-
-call_update = _caller(UPDATE)
-call_update_lanes = _caller(UPDATE_LANES)
-call_rate_now = _caller(RATE_NOW)
-call_draw_waits = _caller(DRAW_WAITS)  # inlined, its vector constants would be reloaded at every event

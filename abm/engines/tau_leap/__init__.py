@@ -1,1 +1,1 @@
-"""The engine that takes many events at a time. Read `loop.py` first, and then `splitting.py`."""
+"""Tau-leaping with adaptive steps. Read `loop.py` first, and then `steps.py`."""

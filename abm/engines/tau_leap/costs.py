@@ -1,4 +1,4 @@
-"""How closely a process is followed, and roughly what that costs. Nothing is compiled to find either."""
+"""The error tolerance of a process, and a cost model of its runs. Neither compiles anything."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from patchmodel.process.process import Move, Process, Trip
 
 LOOSEST, _TIGHTEST = 1.2e-3, 2e-5
 _EPOCHS_TRIED = 8
-_LEAPS_PER_WAIT = 15  # of the quickest flow, at the loosest tolerance
+_LEAPS_PER_SOJOURN = 15  # of the quickest flow, at the loosest tolerance
 _LEAPS_PER_MOVE = 3
 _SECONDS_A_LEAP, _SECONDS_A_DRAW, _SECONDS_AN_OPERATION = 2e-6, 3e-8, 5e-10
 
@@ -16,22 +16,22 @@ _SECONDS_A_LEAP, _SECONDS_A_DRAW, _SECONDS_AN_OPERATION = 2e-6, 3e-8, 5e-10
 def tolerance(process: Process) -> float:
     """The error allowed for each e-fold of a count.
 
-    Many seeds make runs alike, and so would show an error that chance otherwise hides. It shrinks as chance does.
+    Many seeds make runs alike, and so would show a bias that noise otherwise hides, so it falls as 1 / √seeds.
     """
     return float(np.clip(0.1 / np.sqrt(max(_seeds(process), 1)), _TIGHTEST, LOOSEST))
 
 
 def _seeds(process: Process) -> float:
-    """With the imports of a hundredth of the time, when they are most. Where no state is infected, everybody."""
+    """The initial infected, plus the imports in 1% of the time at their highest rate. With no infection, everybody."""
     if not process.infected:
         return float(process.start.sum())
-    healthy, timeline = process.start.copy(), process.timeline
-    healthy[list(process.infected)] = 0
+    uninfected, timeline = process.start.copy(), process.timeline
+    uninfected[list(process.infected)] = 0
     imports = 0.0
     for epoch in range(0, len(timeline), 1 + len(timeline) // _EPOCHS_TRIED):
-        values = Evaluation(healthy, timeline.edges[epoch : epoch + 2].mean(), timeline.held[epoch])
+        values = Evaluation(uninfected, timeline.edges[epoch : epoch + 2].mean(), timeline.held[epoch])
         imports = np.fmax(imports, sum(np.sum(values[flow.rate]) for flow in process.flows if flow.is_case))
-    return float(process.start.sum() - healthy.sum() + imports * process.times[-1] / 100)
+    return float(process.start.sum() - uninfected.sum() + imports * process.times[-1] / 100)
 
 
 def run_seconds(process: Process) -> float:
@@ -64,4 +64,4 @@ def _leaps_per_time(process: Process) -> float:
         for move in process.moves
         if len(move.targets) and not commutes
     ]
-    return max([0.0, *(_LEAPS_PER_WAIT * rate for rate in flows), *(_LEAPS_PER_MOVE * rate for rate in moves)])
+    return max([0.0, *(_LEAPS_PER_SOJOURN * rate for rate in flows), *(_LEAPS_PER_MOVE * rate for rate in moves)])

@@ -1,4 +1,4 @@
-"""The `leap` engine."""
+"""The `leap` engine, which runs the compiled tau-leaping loop on a plan of the process."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -21,16 +21,16 @@ from patchmodel.process.process import Process
 _LOOP = """\
 from numba import njit
 
-from abm.engines.compiled.primitives import OPTIONS, merged
+from abm.engines.compiled.primitives import OPTIONS, inlined_once
 from abm.engines.compiled.signatures import by_reference
 from abm.engines.tau_leap import loop
 
-body = merged(loop.simulate)
+body = inlined_once(loop.simulate)
 
 
 @njit(loop.SIGNATURE, nogil=True, cache=CACHE, **OPTIONS)
-def simulate(plan, work, courses, path, profile, stop):
-    return body(by_reference(plan), by_reference(work), courses, path, profile, stop)
+def simulate(plan, work, states, trajectory, profile, stop):
+    return body(by_reference(plan), by_reference(work), states, trajectory, profile, stop)
 """
 
 
@@ -45,7 +45,7 @@ class TauLeapEngine(Engine):
 
     @classmethod
     def paired(cls, processes: Sequence[Process]) -> tuple[list[Process], dict[str, Any]]:
-        """Their leaps must be alike: of one tolerance, and ending also where only another's rates change."""
+        """Paired runs need the same leaps: one tolerance, and the epoch edges of all the processes."""
         edges = np.concatenate([process.timeline.edges for process in processes])
         cut = [replace(process, timeline=process.timeline.cut_at(edges)) for process in processes]
         return cut, {"tolerance": min(map(costs.tolerance, processes))}
@@ -71,10 +71,10 @@ class TauLeapEngine(Engine):
         work.random[:] = np.frombuffer(randomness, "<u8")
         work.status.fill(0)
         work.exchanges.fill(0)
-        courses = np.zeros(1, loop.COURSE)
+        states = np.zeros(1, loop.RUN_STATE)
         trajectory, profile = (np.zeros(shape, np.int64) for shape in process.output_shapes)
-        status = self._simulate(self._plan, work, courses, trajectory, profile, self._stop)
-        time, infected, _, peak, peak_time, extinct_at, epoch = courses[0].item()
+        status = self._simulate(self._plan, work, states, trajectory, profile, self._stop)
+        time, infected, _, peak, peak_time, extinct_at, epoch = states[0].item()
         if status == loop.STOPPED:
             raise CancelledError
         if status == loop.FAULTY:

@@ -1,21 +1,21 @@
-"""One flow, while all others and all moves stand still.
+"""The substep for one flow, with all other flows and all moves frozen.
 
-If the flow does not change its own hazard, one binomial draw for each group is its exact law. If it does, as
-when each infection speeds up the next, it is drawn in two halves, and the second half makes up for the first
-having used the hazard of its start (the trapezoidal rule of Anderson and Mattingly).
+If the flow does not change its own hazard, one binomial draw for each subpopulation is exact. If it does, as
+when each infection speeds up the next, it is drawn in two halves, and the second corrects for the first having
+used the initial hazard (the trapezoidal rule of Anderson and Mattingly).
 """
 
 import numpy as np
 
-from abm.engines.compiled.primitives import Buffer, inlined, merged
-from abm.engines.tau_leap.interpreter import evaluate
-from abm.engines.tau_leap.moves import blur_counts, blur_hazards
+from abm.engines.compiled.primitives import Buffer, clear, copy, inlined, inlined_once, not_inlined
+from abm.engines.tau_leap.interpreter import evaluate, valid_or_zero
+from abm.engines.tau_leap.moves import average_counts, average_hazards
 from abm.engines.tau_leap.plan import Plan, Workspace
-from abm.engines.tau_leap.samplers import binomial, chance_of, clear, compiled_apart, copy, poisson, sensible
+from abm.engines.tau_leap.samplers import binomial, poisson, probability_of
 from patchmodel.arrays import Floats
 from patchmodel.process.process import NOWHERE
 
-_SMALL_REFINEMENT = 0.05  # of the whole hazard
+_SMALL_CORRECTION = 0.05  # of the whole hazard
 _MANY_EVENTS = 100
 
 
@@ -29,23 +29,23 @@ def transfer(plan: Plan, flow: Buffer, counts: Floats, subpopulation: int, peopl
         counts[len(counts) - len(plan.home_of) + subpopulation] += people
 
 
-@compiled_apart
+@not_inlined
 def _read_hazards(
     plan: Plan, work: Workspace, flow: Buffer, counts: Floats, time: float, epoch: int, out: Floats
 ) -> None:
-    is_blurred = flow.may_blur and work.status[0].is_blurred
-    if is_blurred and flow.is_state_dependent:
-        copy(counts, work.blurred)
-        blur_counts(plan, work, work.blurred)
-        counts = work.blurred
+    is_averaged = flow.may_average and work.status[0].is_averaged
+    if is_averaged and flow.is_state_dependent:
+        copy(counts, work.averaged)
+        average_counts(plan, work, work.averaged)
+        counts = work.averaged
     evaluate(plan, work, (flow.first, flow.stop), counts, time, epoch)
     for subpopulation in range(flow.size):
-        out[subpopulation] = sensible(work.status, work.registers[flow.hazards + subpopulation])
-    if is_blurred:
-        blur_hazards(plan, work, flow, out)
+        out[subpopulation] = valid_or_zero(work.status, work.registers[flow.hazards + subpopulation])
+    if is_averaged:
+        average_hazards(plan, work, flow, out)
 
 
-@compiled_apart
+@not_inlined
 def _fire(
     plan: Plan, work: Workspace, flow: Buffer, counts: Floats, hazards: Floats, length: float, is_random: bool
 ) -> None:
@@ -56,20 +56,20 @@ def _fire(
         if flow.source == NOWHERE:
             people = poisson(work.random, exposure) if is_random else exposure
         else:
-            at_risk, chance = counts[flow.source + subpopulation], chance_of(exposure)
-            people = binomial(work.random, at_risk, chance) if is_random else at_risk * chance
+            at_risk, probability = counts[flow.source + subpopulation], probability_of(exposure)
+            people = binomial(work.random, at_risk, probability) if is_random else at_risk * probability
         transfer(plan, flow, counts, subpopulation, people)
         work.fired[subpopulation] += people
 
 
-@merged
-def _find_refinement(
+@inlined_once
+def _find_correction(
     plan: Plan, work: Workspace, flow: Buffer, counts: Floats, length: float, time: float, epoch: int
 ) -> bool:
-    """What Runge and Kutta's rule adds to the mean hazard of the midpoint rule. False if the hazard stays put.
+    """What fourth-order Runge-Kutta adds to the mean hazard of the midpoint rule. False if the hazard is constant.
 
-    Two halves alone would lose growth at third order. The refinement comes from fractions of people, so it is
-    dropped where it is large and events are few: there the hazard is not smooth, and they say nothing of whole ones.
+    Two halves alone would lose growth at third order. The correction comes from fractional counts, so it is dropped
+    where it is large and events are few: there the hazard is not smooth, and they say nothing about integer counts.
     """
     stages = work.hazards
     for stage in range(1, 4):
@@ -78,22 +78,18 @@ def _find_refinement(
         _read_hazards(plan, work, flow, work.trial, time, epoch, stages[stage])
     changes = False
     for subpopulation in range(flow.size):
-        first, second, third, last = (
-            stages[0, subpopulation],
-            stages[1, subpopulation],
-            stages[2, subpopulation],
-            stages[3, subpopulation],
-        )
+        first, second = stages[0, subpopulation], stages[1, subpopulation]
+        third, last = stages[2, subpopulation], stages[3, subpopulation]
         changes |= not first == second == third == last
-        refinement = (first + 2 * second + 2 * third + last) / 6 - second
+        correction = (first + 2 * second + 2 * third + last) / 6 - second
         events = first * length * (1.0 if flow.source == NOWHERE else counts[flow.source + subpopulation])
-        is_trusted = abs(refinement) < _SMALL_REFINEMENT * second or events > _MANY_EVENTS
-        stages[4, subpopulation] = refinement if is_trusted else 0.0
+        is_trusted = abs(correction) < _SMALL_CORRECTION * second or events > _MANY_EVENTS
+        stages[4, subpopulation] = correction if is_trusted else 0.0
     return changes
 
 
-@merged
-def _take_back_overshoot(plan: Plan, work: Workspace, flow: Buffer, counts: Floats, time: float, epoch: int) -> None:
+@inlined_once
+def _undo_overshoot(plan: Plan, work: Workspace, flow: Buffer, counts: Floats, time: float, epoch: int) -> None:
     """Undo events that came after the flow had stopped itself, as births do at a capacity.
 
     Each round undoes one in each such place, and puts it back if the hazard then proves positive.
@@ -121,20 +117,20 @@ def _take_back_overshoot(plan: Plan, work: Workspace, flow: Buffer, counts: Floa
                 work.chosen[place], is_open = subpopulation, True
 
 
-@compiled_apart
+@not_inlined
 def advance(
     plan: Plan, work: Workspace, flow: Buffer, counts: Floats, length: float, time: float, epoch: int, is_random: bool
 ) -> None:
-    first, second, refinement = work.hazards[0], work.hazards[1], work.hazards[4]
+    first, second, correction = work.hazards[0], work.hazards[1], work.hazards[4]
     _read_hazards(plan, work, flow, counts, time, epoch, first)
-    has_halves = flow.feeds_itself and _find_refinement(plan, work, flow, counts, length, time, epoch)
+    has_halves = flow.has_feedback and _find_correction(plan, work, flow, counts, length, time, epoch)
     clear(work.fired)
     _fire(plan, work, flow, counts, first, length / 2 if has_halves else length, is_random)
     if has_halves:
-        if is_random:  # else it is known from the refinement
+        if is_random:  # else it is known from the correction
             _read_hazards(plan, work, flow, counts, time, epoch, second)
         for subpopulation in range(flow.size):
-            second[subpopulation] = 2 * (second[subpopulation] + refinement[subpopulation]) - first[subpopulation]
+            second[subpopulation] = 2 * (second[subpopulation] + correction[subpopulation]) - first[subpopulation]
         _fire(plan, work, flow, counts, second, length / 2, is_random)
     events = 0.0
     for subpopulation in range(flow.size):
@@ -143,5 +139,5 @@ def advance(
             work.departures[flow.source + subpopulation] += work.fired[subpopulation]
     if is_random:
         work.status[0].events += events
-        if flow.feeds_itself and events > 0:
-            _take_back_overshoot(plan, work, flow, counts, time, epoch)
+        if flow.has_feedback and events > 0:
+            _undo_overshoot(plan, work, flow, counts, time, epoch)

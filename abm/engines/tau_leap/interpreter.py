@@ -1,13 +1,12 @@
-"""Runs the instructions of a tape."""
+"""The compiled interpreter of a tape."""
 
 from typing import Any
 
 import numpy as np
 from numba import uint64
 
-from abm.engines.compiled.primitives import checked, divide, inlined, multiply
+from abm.engines.compiled.primitives import Buffer, checked, divide, inlined, multiply, not_inlined
 from abm.engines.tau_leap.plan import Plan, Workspace
-from abm.engines.tau_leap.samplers import compiled_apart
 from abm.engines.tau_leap.tape import CODES, Program
 from patchmodel.arrays import Floats
 from patchmodel.formulas.operations import OPERATIONS
@@ -32,7 +31,7 @@ def _compile_operations() -> Any:
 _operate = _compile_operations()
 
 
-@compiled_apart
+@not_inlined
 def evaluate(plan: Plan, work: Workspace, program: Program, counts: Floats, time: float, epoch: int) -> None:
     """Offsets are unsigned, which spares numba's test for counting from the end."""
     instructions, indices, weights = plan.tape
@@ -65,12 +64,21 @@ def evaluate(plan: Plan, work: Workspace, program: Program, counts: Floats, time
                 for entry in range(b + indices[a_stride + item], b + indices[a_stride + item + uint64(1)]):
                     total += weights[entry] * registers[a + indices[entry]]
                 registers[out + item] = total
-        elif code == _CLOCK:  # a: whether it is held
+        elif code == _CLOCK:  # a: whether it reads the epoch's reference time
             registers[out] = weights[epoch] if a else time
-        elif code == _STEP:  # a: the values of all steps; b: the step of each span
+        elif code == _STEP:  # a: the values of all steps; b: the step of each epoch
             for item in range(size):
                 registers[out + item] = registers[a + indices[b + uint64(epoch)] * size + item]
         else:
             for item in range(size):
                 left, right = registers[a + item * a_stride], registers[b + item * b_stride]
                 registers[out + item] = _operate(code, left, right)
+
+
+@inlined
+def valid_or_zero(status: Buffer, rate: float) -> float:
+    """Flag a bad rate. Fractional counts can give one that integers never would, so `steps.is_faulty` decides."""
+    if 0 <= rate < np.inf:
+        return rate
+    status[0].has_invalid_rate = True
+    return 0.0

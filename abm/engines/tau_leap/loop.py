@@ -1,25 +1,25 @@
-"""A run: leaps where events are many, and single events where they are few."""
+"""The loop of a run: tau-leaps where events are many, and Gillespie's direct method where they are few."""
 
 import numpy as np
 from numba import from_dtype
 
-from abm.engines.compiled.primitives import Buffer, inlined, merged
+from abm.engines.compiled.primitives import Buffer, inlined, inlined_once
 from abm.engines.compiled.randomness import logarithm, uniform
 from abm.engines.compiled.signatures import STOP_FLAG, TRAJECTORY, type_of
 from abm.engines.tau_leap.plan import Plan, Workspace
-from abm.engines.tau_leap.step_size import FEW_EVENTS, choose, even_part, has_drifted, nears_threshold
+from abm.engines.tau_leap.step_size import FEW_EVENTS, choose, even_step, has_drifted, nears_threshold
 from abm.engines.tau_leap.steps import fire_at, is_faulty, leap, total_rate
 from patchmodel.arrays import Ints
 
 FINISHED, FAULTY, STOPPED, OVERFLOWING = range(4)
-COURSE = np.dtype(
+RUN_STATE = np.dtype(
     [(name, np.float64) for name in ("time", "infected", "cases", "peak", "peak_time", "extinct_at")]
     + [("epoch", np.int64)]
 )
 
-SIGNATURE = (type_of(Plan), type_of(Workspace), from_dtype(COURSE)[::1], TRAJECTORY, TRAJECTORY, STOP_FLAG)
+SIGNATURE = (type_of(Plan), type_of(Workspace), from_dtype(RUN_STATE)[::1], TRAJECTORY, TRAJECTORY, STOP_FLAG)
 
-_MOST_COUNTED = 2.0**53  # past this, a double skips whole numbers
+_MOST_COUNTED = 2.0**53  # past this, a double skips integers
 
 
 @inlined
@@ -34,7 +34,7 @@ def _record(plan: Plan, work: Workspace, trajectory: Ints, profile: Ints, output
 
 
 @inlined
-def _follow(plan: Plan, work: Workspace, course: Buffer, time: float, length: float) -> float:
+def _track(plan: Plan, work: Workspace, state: Buffer, time: float, length: float) -> float:
     """Note the peak and the extinction, if they fell within the `length` up to `time`. Gives the largest total."""
     subpopulations, infected, in_row, largest = len(plan.home_of), 0.0, 0.0, 0.0
     for row in range(len(plan.is_infected)):
@@ -44,40 +44,40 @@ def _follow(plan: Plan, work: Workspace, course: Buffer, time: float, length: fl
         infected += plan.is_infected[row] * in_row
         largest = max(largest, in_row)
     cases = in_row  # the last
-    ever_infected = max(course.infected + cases - course.cases, infected)  # within the length
-    if ever_infected > 0 and max(infected, 1.0) > course.peak:
-        course.peak, course.peak_time = max(infected, 1.0), time
-    if ever_infected > 0 and infected == 0:  # at the latest of that many even moments
-        course.extinct_at = time - length * (1 - uniform(work.random) ** (1 / ever_infected)) if length else time
-    course.time, course.infected, course.cases = time, infected, cases
+    ever_infected = max(state.infected + cases - state.cases, infected)  # within the length
+    if ever_infected > 0 and max(infected, 1.0) > state.peak:
+        state.peak, state.peak_time = max(infected, 1.0), time
+    if ever_infected > 0 and infected == 0:  # the maximum of that many uniform times
+        state.extinct_at = time - length * (1 - uniform(work.random) ** (1 / ever_infected)) if length else time
+    state.time, state.infected, state.cases = time, infected, cases
     return largest
 
 
-@merged
-def _take_events(plan: Plan, work: Workspace, course: Buffer, until: float) -> bool:
-    """Gillespie's method, with the clock in the rates held halfway. False if it stops early, as events speed up."""
-    middle = (course.time + until) / 2
+@inlined_once
+def _take_events(plan: Plan, work: Workspace, state: Buffer, until: float) -> bool:
+    """The direct method, with time in the rates fixed at the midpoint. False if it stops early, as events speed up."""
+    middle = (state.time + until) / 2
     for _ in range(4 * FEW_EVENTS):
-        total = total_rate(plan, work, middle, course.epoch)
-        if work.status[0].is_doubtful and is_faulty(plan, work, middle, course.epoch):
+        total = total_rate(plan, work, middle, state.epoch)
+        if work.status[0].has_invalid_rate and is_faulty(plan, work, middle, state.epoch):
             return False
-        due = course.time - logarithm(uniform(work.random)) / total if total > 0 else np.inf
+        due = state.time - logarithm(uniform(work.random)) / total if total > 0 else np.inf
         if due >= until:
-            course.time = until
+            state.time = until
             return True
         fire_at(plan, work, uniform(work.random) * total)
         work.status[0].events += 1
-        _follow(plan, work, course, due, 0.0)
+        _track(plan, work, state, due, 0.0)
     return False
 
 
-def simulate(plan: Plan, work: Workspace, courses: Buffer, trajectory: Ints, profile: Ints, stop: Ints) -> int:
-    """From the counts in `work`. How far it got, and what it met on the way, is left in the one course."""
-    course, status, output = courses[0], work.status[0], 0
-    _follow(plan, work, course, 0.0, 0.0)
+def simulate(plan: Plan, work: Workspace, states: Buffer, trajectory: Ints, profile: Ints, stop: Ints) -> int:
+    """Run from the counts in `work`, and leave the time reached and the outcomes in the one record of `states`."""
+    state, status, output = states[0], work.status[0], 0
+    _track(plan, work, state, 0.0, 0.0)
     longest, proposal, is_sparse, leaps_left = 0.0, plan.epoch_edges[-1], False, 0
     while not stop[0]:
-        time, epoch = course.time, course.epoch
+        time, epoch = state.time, state.epoch
         if time >= plan.output_times[output]:
             _record(plan, work, trajectory, profile, output)
             output += 1
@@ -85,33 +85,33 @@ def simulate(plan: Plan, work: Workspace, courses: Buffer, trajectory: Ints, pro
                 return FINISHED
             continue
         if time >= plan.epoch_edges[epoch + 1] and epoch + 2 < len(plan.epoch_edges):
-            course.epoch, leaps_left = epoch + 1, 0
+            state.epoch, leaps_left = epoch + 1, 0
             continue
 
         limit = plan.output_times[output]
         if epoch + 2 < len(plan.epoch_edges):
             limit = min(limit, plan.epoch_edges[epoch + 1])
-        stretch = limit - time
+        interval = limit - time
         if (
             leaps_left == 0
-            or min(proposal, stretch) > 1.5 * longest
+            or min(proposal, interval) > 1.5 * longest
             or has_drifted(plan, work)
-            or (not is_sparse and nears_threshold(plan, work, time, even_part(stretch, longest), epoch))
+            or (not is_sparse and nears_threshold(plan, work, time, even_step(interval, longest), epoch))
         ):
-            longest, proposal, is_sparse, leaps_left = choose(plan, work, time, stretch, epoch, proposal)
-        length = even_part(stretch, longest)
-        until = limit if length == stretch else time + length
+            longest, proposal, is_sparse, leaps_left = choose(plan, work, time, interval, epoch, proposal)
+        length = even_step(interval, longest)
+        until = limit if length == interval else time + length
         leaps_left -= 1
 
         if is_sparse:
-            if not _take_events(plan, work, course, until):
+            if not _take_events(plan, work, state, until):
                 leaps_left = 0
         else:
             leap(plan, work, work.counts, time, length, epoch, np.bool_(True))
-            if not _follow(plan, work, course, until, length) < _MOST_COUNTED:
+            if not _track(plan, work, state, until, length) < _MOST_COUNTED:
                 return OVERFLOWING
-        if status.is_doubtful and is_faulty(plan, work, time + length / 2, epoch):
-            course.time = max(course.time, time + length / 2) if plan.is_smooth else course.time
+        if status.has_invalid_rate and is_faulty(plan, work, time + length / 2, epoch):
+            state.time = max(state.time, time + length / 2) if plan.is_smooth else state.time
             return FAULTY
-        status.is_doubtful = False
+        status.has_invalid_rate = False
     return STOPPED

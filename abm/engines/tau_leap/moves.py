@@ -1,14 +1,15 @@
-"""Travel, hops and jumps while all flows stand still.
+"""The substep for travel, hops and jumps, with all flows frozen.
 
-Each pair of cells exchanges people by the exact law of its two states, however fast its rates are.
+Each pair of cells exchanges people by the exact transition probabilities of its two-state Markov chain, however
+fast its rates are.
 """
 
 import numpy as np
 
-from abm.engines.compiled.primitives import Buffer, inlined
-from abm.engines.tau_leap.interpreter import evaluate
+from abm.engines.compiled.primitives import Buffer, copy, inlined, not_inlined
+from abm.engines.tau_leap.interpreter import evaluate, valid_or_zero
 from abm.engines.tau_leap.plan import Plan, Workspace
-from abm.engines.tau_leap.samplers import binomial, chance_of, compiled_apart, copy, sensible
+from abm.engines.tau_leap.samplers import binomial, probability_of
 from patchmodel.arrays import Floats
 from patchmodel.process.process import NOWHERE
 
@@ -16,18 +17,18 @@ _FAST = 0.4  # a pair's two rates, times the leap
 
 
 @inlined
-def _tune(exchange: Buffer, length: float, leap: float) -> None:
-    exchange.length, exchange.leap, exchange.blur = length, leap, 0.0
+def _set_probabilities(exchange: Buffer, length: float, leap: float) -> None:
+    exchange.length, exchange.leap, exchange.shrinkage = length, leap, 0.0
     forth, back = exchange.forth, exchange.back
     both = max(forth + back, 1e-300)
-    mixed = chance_of(both * length)
+    mixed = probability_of(both * length)
     exchange.left_share = back / both
-    exchange.chance_forth, exchange.chance_back = mixed * (forth / both), mixed * (back / both)
-    # Moves that the counts do not show, because the person came back: they are events all the same.
-    settled = 2 * forth * (back / both)
-    exchange.detours = settled * (length - mixed / both)
-    if settled > 0 and both * leap > _FAST:
-        exchange.blur = 1 - np.sqrt(np.tanh(both * leap / 2) / (both * leap / 2))
+    exchange.p_forth, exchange.p_back = mixed * (forth / both), mixed * (back / both)
+    # Round trips within the substep leave the counts unchanged, but count as events.
+    stationary_rate = 2 * forth * (back / both)
+    exchange.round_trips = stationary_rate * (length - mixed / both)
+    if stationary_rate > 0 and both * leap > _FAST:
+        exchange.shrinkage = 1 - np.sqrt(np.tanh(both * leap / 2) / (both * leap / 2))
 
 
 @inlined
@@ -46,46 +47,44 @@ def land(plan: Plan, work: Workspace, counts: Floats, pair: Buffer, people: floa
         people -= here
 
 
-@compiled_apart
+@not_inlined
 def _sweep(
     plan: Plan, work: Workspace, counts: Floats, length: float, leap: float, is_backward: bool, is_random: bool
 ) -> None:
-    events, is_blurred = 0.0, False
+    events, is_averaged = 0.0, False
     for position in range(len(plan.pairs)):
         number = len(plan.pairs) - 1 - position if is_backward else position
         pair, exchange = plan.pairs[number], work.exchanges[number]
         if exchange.length != length or exchange.leap != leap:
-            _tune(exchange, length, leap)
-        is_blurred |= exchange.blur > 0
+            _set_probabilities(exchange, length, leap)
+        is_averaged |= exchange.shrinkage > 0
         left, right = counts[pair.left], counts[pair.right] if exchange.back > 0 else 0.0
         if left == right == 0:
             continue
         if is_random:
-            forth = binomial(work.random, left, exchange.chance_forth)
-            back = binomial(work.random, right, exchange.chance_back)
-            events += forth + back + (left + right) * exchange.detours
+            forth = binomial(work.random, left, exchange.p_forth)
+            back = binomial(work.random, right, exchange.p_back)
+            events += forth + back + (left + right) * exchange.round_trips
         else:
-            forth, back = left * exchange.chance_forth, right * exchange.chance_back
+            forth, back = left * exchange.p_forth, right * exchange.p_back
             if pair.changes_locality:
                 work.traffic[pair.left] += forth + back
                 work.traffic[pair.right if pair.gate == NOWHERE < pair.right else pair.left] += forth + back
         counts[pair.left] += back - forth
         land(plan, work, counts, pair, forth - back, is_random)
     work.status[0].events += events
-    work.status[0].is_blurred = is_blurred
+    work.status[0].is_averaged = is_averaged
 
 
-@compiled_apart
+@not_inlined
 def _read_rates(plan: Plan, work: Workspace, counts: Floats, time: float, epoch: int, weight: float) -> bool:
     """Move the stored rates this far towards those at the counts, and say whether the two differ."""
     evaluate(plan, work, plan.moves_program, counts, time, epoch)
     differ = False
     for number in range(len(plan.pairs)):
         pair, exchange = plan.pairs[number], work.exchanges[number]
-        forth, back = (
-            sensible(work.status, work.registers[pair.forth]),
-            sensible(work.status, work.registers[pair.back]),
-        )
+        forth = valid_or_zero(work.status, work.registers[pair.forth])
+        back = valid_or_zero(work.status, work.registers[pair.back])
         if forth != exchange.forth or back != exchange.back:
             differ = True
             if weight > 0:
@@ -95,7 +94,7 @@ def _read_rates(plan: Plan, work: Workspace, counts: Floats, time: float, epoch:
     return differ
 
 
-@compiled_apart
+@not_inlined
 def move(
     plan: Plan,
     work: Workspace,
@@ -106,7 +105,7 @@ def move(
     is_backward: bool,
     is_random: bool,
 ) -> None:
-    """For half a leap. Rates that the moves themselves change get two stages, as in `flows.py`."""
+    """For half a leap. Rates that the moves themselves change get the trapezoidal rule, as in `flows.py`."""
     if plan.moves_vary or work.exchanges[0].length == 0:
         _read_rates(plan, work, counts, time, epoch, 1.0)
     length = leap / 2
@@ -121,29 +120,29 @@ def move(
 
 
 @inlined
-def blur_counts(plan: Plan, work: Workspace, counts: Floats) -> None:
-    """Spread people over the places that they switch between within a leap.
+def average_counts(plan: Plan, work: Workspace, counts: Floats) -> None:
+    """Time-average people over the places that they switch between within a leap.
 
     A leap sees one snapshot of where they are, and so would make a visit count for too long. Shrinking each
-    departure from the settled shares by this much gives visits their true weight. Very fast commuting thus
-    becomes a division of time.
+    deviation from the stationary shares by `shrinkage` gives visits their true weight. Very fast commuting thus
+    tends to the residence-time model.
     """
     for number in range(len(plan.pairs)):
         pair, exchange = plan.pairs[number], work.exchanges[number]
-        if exchange.blur > 0:
+        if exchange.shrinkage > 0:
             left = counts[pair.left]
-            shift = exchange.blur * (exchange.left_share * (left + counts[pair.right]) - left)
+            shift = exchange.shrinkage * (exchange.left_share * (left + counts[pair.right]) - left)
             counts[pair.left] += shift
             counts[pair.right] -= shift
 
 
 @inlined
-def blur_hazards(plan: Plan, work: Workspace, flow: Buffer, hazards: Floats) -> None:
-    """The transpose of `blur_counts`: a person runs the risks of all the places that they are spread over."""
+def average_hazards(plan: Plan, work: Workspace, flow: Buffer, hazards: Floats) -> None:
+    """The transpose of `average_counts`: a person runs the risks of all the places that they are averaged over."""
     for number in range(flow.stop_pair - 1, flow.first_pair - 1, -1):
         pair, exchange = plan.pairs[number], work.exchanges[number]
-        if exchange.blur > 0:
+        if exchange.shrinkage > 0:
             left, right = pair.left - flow.source, pair.right - flow.source
-            gap = exchange.blur * (hazards[right] - hazards[left])
+            gap = exchange.shrinkage * (hazards[right] - hazards[left])
             hazards[left] += (1 - exchange.left_share) * gap
             hazards[right] -= exchange.left_share * gap

@@ -1,4 +1,4 @@
-"""A process as flat tables, and the arrays that a run changes. A *cell* is one entry of the counts, flattened."""
+"""The tables of a process for tau-leaping, and the arrays that a run changes. A *cell* indexes the flattened counts."""
 
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
@@ -15,21 +15,27 @@ from patchmodel.formulas.operations import COMPARISONS
 from patchmodel.process.process import NOWHERE, Flow, Process
 
 
-def _record(*wholes: str, flags: Sequence[str] = ()) -> np.dtype:
-    return np.dtype([*((name, np.int64) for name in wholes), *((name, np.bool_) for name in flags)], align=True)
+def _record(*integers: str, flags: Sequence[str] = ()) -> np.dtype:
+    return np.dtype([*((name, np.int64) for name in integers), *((name, np.bool_) for name in flags)], align=True)
 
 
-# `source` and `target` are first cells. The program from `first` to `stop` leaves each group's hazard in the
-# registers from `hazards` on. For births, those are the rates of the groups at home. The pairs are the source's.
+# `source` and `target` are first cells. The program from `first` to `stop` leaves each subpopulation's hazard in
+# the registers from `hazards` on. For births, those are the rates of the subpopulations at home.
+# The pairs are the source's.
 FLOW = _record(
     *("source", "target", "size", "first", "stop", "hazards", "first_pair", "stop_pair"),
-    flags=("is_case", "is_state_dependent", "feeds_itself", "may_blur"),
+    flags=("is_case", "is_state_dependent", "has_feedback", "may_average"),
 )
 # Two cells that exchange people, and the registers of their rates. With a gate, `right` is a row's first cell.
 PAIR = _record("left", "right", "gate", "forth", "back", flags=["changes_locality"])
-# Registers of rates that must make sense, and of the people that they draw on.
+# Registers of rates that must be valid, and of the people that they draw on.
 CHECK = _record("rates", "people", "size")
-STRETCH = _record("first", "size")
+REGISTER_RANGE = _record("first", "size")
+# A pair's rates, and what follows from them for a sweep of this `length` within a leap of this `leap`.
+_DERIVED = ("p_forth", "p_back", "round_trips", "shrinkage", "left_share")
+EXCHANGE = np.dtype([(name, np.float64) for name in ("forth", "back", "length", "leap", *_DERIVED)])
+# An invalid rate is taken as 0 and flagged. It may be the scenario's fault.
+STATUS = np.dtype([("events", np.float64), ("has_invalid_rate", np.bool_), ("is_averaged", np.bool_)], align=True)
 
 
 class Plan(NamedTuple):
@@ -37,10 +43,10 @@ class Plan(NamedTuple):
     flows: Annotated[np.ndarray, FLOW]
     pairs: Annotated[np.ndarray, PAIR]
     checks: Annotated[np.ndarray, CHECK]
-    thresholds: Annotated[np.ndarray, STRETCH]  # stretches of registers that hold comparisons on counts
+    thresholds: Annotated[np.ndarray, REGISTER_RANGE]  # the registers of comparisons on counts
     gate_starts: Ints  # [gate + 1]
     gate_subpopulations: Ints
-    gate_shares: Floats  # [entry]: the chance of landing here, for those who have not landed before
+    gate_shares: Floats  # [entry]: the probability of landing here, given no earlier entry
     home_of: Ints
     place_of: Ints
     locality_of: Ints  # the home and, on a lattice, the site: what errors are measured by
@@ -55,6 +61,46 @@ class Plan(NamedTuple):
     is_smooth: bool
     moves_vary: bool
     moves_are_state_dependent: bool
+
+
+class Workspace(NamedTuple):
+    counts: Floats  # [cell]: integers
+    registers: Floats
+    exchanges: Annotated[np.ndarray, EXCHANGE]  # [pair]
+    status: Annotated[np.ndarray, STATUS]  # one record
+    random: RandomState
+    # Within a leap:
+    trial: Floats  # [cell]
+    averaged: Floats  # [cell]
+    hazards: Counts  # [stage, subpopulation]
+    fired: Floats  # [subpopulation]
+    chosen: Ints  # [place]
+    # For choosing its length:
+    coarse: Floats  # [cell]
+    fine: Floats  # [cell]
+    departures: Floats  # [cell]: by flows
+    traffic: Floats  # [cell]: moves to or from another locality
+    by_locality: Counts  # [quantity, locality]
+    when_chosen: Counts  # [row, locality]
+    sides: Floats  # [register]: of the thresholds
+
+    @classmethod
+    def of(cls, plan: Plan, registers: Floats) -> "Workspace":
+        rows, subpopulations, places = len(plan.is_infected), len(plan.home_of), int(plan.place_of.max()) + 1
+        by_cell = ("counts", "trial", "averaged", "coarse", "fine", "departures", "traffic")
+        return cls(
+            **{name: np.zeros(rows * subpopulations) for name in by_cell},
+            registers=registers.copy(),
+            exchanges=np.zeros(len(plan.pairs), EXCHANGE),
+            status=np.zeros(1, STATUS),
+            random=np.zeros(STATE_WORDS, np.uint64),
+            hazards=np.zeros((5, subpopulations)),
+            fired=np.zeros(subpopulations),
+            chosen=np.zeros(places, np.int64),
+            by_locality=np.zeros((5, places)),
+            when_chosen=np.zeros((rows, places)),
+            sides=np.zeros(int(plan.thresholds["size"].sum())),
+        )
 
 
 def plan_of(process: Process, tolerance: float) -> tuple[Plan, Floats]:
@@ -77,7 +123,7 @@ def plan_of(process: Process, tolerance: float) -> tuple[Plan, Floats]:
         flows=flow_table,
         pairs=pairs,
         checks=np.array([_check(flow, assembler) for flow in flows], CHECK),
-        thresholds=np.array([(assembler.result(node, size), size) for node, size in thresholds], STRETCH),
+        thresholds=np.array([(assembler.result(node, size), size) for node, size in thresholds], REGISTER_RANGE),
         moves_program=assembler.program(move_rates),
         whole_program=assembler.program(hazards + move_rates),
         threshold_program=assembler.program(thresholds),
@@ -127,16 +173,16 @@ def _flow(
         NOWHERE if row is None else row * process.metapopulation.subpopulation_count
         for row in (flow.source, flow.target)
     )
-    feeds_itself = any(
+    has_feedback = any(
         (flow.target in count.rows) - (flow.source in count.rows) + (flow.is_case and process.cases_row in count.rows)
         for count in _counts_in([formula])
     )
-    # A fraction of a person would set off `I > 0` in every place that they visit.
-    counts_heads = any(count.rows != (process.cases_row,) for count in _counts_in(_thresholds([formula])))
-    may_blur = formula.size is not None and not counts_heads
+    # A fraction of a person would trigger `I > 0` in every place that they visit.
+    has_threshold = any(count.rows != (process.cases_row,) for count in _counts_in(_thresholds([formula])))
+    may_average = formula.size is not None and not has_threshold
     first, stop = assembler.program([hazard])
     own_pairs = (0, 0) if flow.source is None else np.searchsorted(pairs["left"], [source, source + size])
-    flags = flow.is_case, formula.state_dependent, feeds_itself, may_blur
+    flags = flow.is_case, formula.state_dependent, has_feedback, may_average
     return source, target, size, first, stop, assembler.result(*hazard), *own_pairs, *flags
 
 
@@ -150,18 +196,12 @@ def _pairs(process: Process, assembler: Assembler, locality: Ints) -> np.ndarray
     for move in process.moves:
         rates = assembler.result(move.rate, len(move.targets)) + np.arange(len(move.targets))
         for compartment in move.compartments:
-            routes = np.empty(len(rates), PAIR)
-            routes["left"], routes["forth"], routes["back"] = (
-                compartment * subpopulations + move.origins,
-                rates,
-                assembler.zero,
-            )
+            routes, first = np.empty(len(rates), PAIR), compartment * subpopulations
+            routes["left"], routes["forth"], routes["back"] = first + move.origins, rates, assembler.zero
             if move.landing:
-                routes["right"], routes["gate"] = compartment * subpopulations, first_gate + move.targets
+                routes["right"], routes["gate"] = first, first_gate + move.targets
             else:
-                routes["right"] = np.where(
-                    move.targets == NOWHERE, NOWHERE, compartment * subpopulations + move.targets
-                )
+                routes["right"] = np.where(move.targets == NOWHERE, NOWHERE, first + move.targets)
                 routes["gate"] = NOWHERE
             parts.append(routes)
         first_gate += len(move.landing.starts) - 1 if move.landing else 0
@@ -185,61 +225,6 @@ def _gates(process: Process) -> tuple[Ints, Ints, Floats]:
     landings = [move.landing for move in process.moves if move.landing]
     sizes = np.concatenate([[0], *(np.diff(landing.starts) for landing in landings)])
     subpopulations = np.concatenate([np.empty(0), *(landing.subpopulations for landing in landings)])
-    gates = [chances for landing in landings for chances in np.split(landing.chances, landing.starts[1:-1])]
-    shares = np.concatenate([np.empty(0), *(chances / np.cumsum(chances[::-1])[::-1] for chances in gates)])
+    gates = [gate for landing in landings for gate in np.split(landing.chances, landing.starts[1:-1])]
+    shares = np.concatenate([np.empty(0), *(gate / np.cumsum(gate[::-1])[::-1] for gate in gates)])
     return np.cumsum(sizes).astype(np.int64), subpopulations.astype(np.int64), shares
-
-
-# A pair's rates, and what follows from them for a sweep of this `length` within a leap of this `leap`.
-EXCHANGE = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            *("forth", "back", "length", "leap"),
-            *("chance_forth", "chance_back", "detours", "blur", "left_share"),
-        )
-    ]
-)
-STATUS = np.dtype([("events", np.float64), ("is_doubtful", np.bool_), ("is_blurred", np.bool_)], align=True)
-
-
-class Workspace(NamedTuple):
-    counts: Floats  # [cell]: whole people
-    registers: Floats
-    exchanges: Annotated[np.ndarray, EXCHANGE]  # [pair]
-    status: Annotated[
-        np.ndarray, STATUS
-    ]  # one record. A doubt is a rate that had to be taken as 0, which may be the scenario's fault.
-    random: RandomState
-    # Within a leap:
-    trial: Floats  # [cell]
-    blurred: Floats  # [cell]
-    hazards: Counts  # [stage, group]
-    fired: Floats  # [group]
-    chosen: Ints  # [place]
-    # For choosing its length:
-    coarse: Floats  # [cell]
-    fine: Floats  # [cell]
-    departures: Floats  # [cell]: by flows
-    traffic: Floats  # [cell]: moves to or from another locality
-    by_locality: Counts  # [quantity, locality]
-    when_chosen: Counts  # [row, locality]
-    sides: Floats  # [register]: of the thresholds
-
-    @classmethod
-    def of(cls, plan: Plan, registers: Floats) -> "Workspace":
-        rows, subpopulations, places = len(plan.is_infected), len(plan.home_of), int(plan.place_of.max()) + 1
-        by_cell = ("counts", "trial", "blurred", "coarse", "fine", "departures", "traffic")
-        return cls(
-            **{name: np.zeros(rows * subpopulations) for name in by_cell},
-            registers=registers.copy(),
-            exchanges=np.zeros(len(plan.pairs), EXCHANGE),
-            status=np.zeros(1, STATUS),
-            random=np.zeros(STATE_WORDS, np.uint64),
-            hazards=np.zeros((5, subpopulations)),
-            fired=np.zeros(subpopulations),
-            chosen=np.zeros(places, np.int64),
-            by_locality=np.zeros((5, places)),
-            when_chosen=np.zeros((rows, places)),
-            sides=np.zeros(int(plan.thresholds["size"].sum())),
-        )

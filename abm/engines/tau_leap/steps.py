@@ -1,52 +1,51 @@
 """One step of a run: a tau-leap by Strang splitting, or a single event where a leap would hold few.
 
-Each turn follows its own law, so whole people stay whole and no count goes negative. The error is of second
-order in the leap for every statistic, be it of one case or of a billion: small patches need no small leaps.
+Each substep draws integer counts, never more than are at risk. The weak error is of second order in the leap,
+for one case as for a billion, so small patches need no small leaps.
 """
 
 import numpy as np
 
-from abm.engines.compiled.primitives import inlined
+from abm.engines.compiled.primitives import inlined, not_inlined
 from abm.engines.tau_leap.flows import advance, transfer
-from abm.engines.tau_leap.interpreter import evaluate
+from abm.engines.tau_leap.interpreter import evaluate, valid_or_zero
 from abm.engines.tau_leap.moves import land, move
 from abm.engines.tau_leap.plan import Plan, Workspace
-from abm.engines.tau_leap.samplers import compiled_apart, sensible
 from patchmodel.arrays import Floats
 from patchmodel.process.process import NOWHERE
 
 
-@compiled_apart
+@not_inlined
 def leap(plan: Plan, work: Workspace, counts: Floats, start: float, length: float, epoch: int, is_random: bool) -> None:
-    """Unless it `is_random`, each draw gives way to its mean."""
+    """Unless it `is_random`, each draw is replaced by its mean."""
     time, middle = start + length / 2, len(plan.flows) - 1
     if len(plan.pairs):
         move(plan, work, counts, length, time, epoch, np.bool_(False), is_random)
-    for turn in range(-middle, middle + 1):
-        flow = plan.flows[middle - abs(turn)]
-        advance(plan, work, flow, counts, length / 2 if turn else length, time, epoch, is_random)
+    for substep in range(-middle, middle + 1):
+        flow = plan.flows[middle - abs(substep)]
+        advance(plan, work, flow, counts, length / 2 if substep else length, time, epoch, is_random)
     if len(plan.pairs):
         move(plan, work, counts, length, time, epoch, np.bool_(True), is_random)
 
 
-@compiled_apart
-def fire_at(plan: Plan, work: Workspace, mark: float) -> float:
-    """Add up the rates in the registers, and carry out the event at which the sum passes the mark, if any."""
+@not_inlined
+def fire_at(plan: Plan, work: Workspace, variate: float) -> float:
+    """Add up the rates in the registers, and fire the event at which the sum passes the variate, if any."""
     counts, registers, total = work.counts, work.registers, 0.0
     for flow in plan.flows:
         for subpopulation in range(flow.size):
-            hazard = sensible(work.status, registers[flow.hazards + subpopulation])
+            hazard = valid_or_zero(work.status, registers[flow.hazards + subpopulation])
             total += hazard if flow.source == NOWHERE else hazard * counts[flow.source + subpopulation]
-            if total > mark:
+            if total > variate:
                 transfer(plan, flow, counts, subpopulation, 1.0)
                 return total
     for pair in plan.pairs:
-        total += counts[pair.left] * sensible(work.status, registers[pair.forth])
+        total += counts[pair.left] * valid_or_zero(work.status, registers[pair.forth])
         direction = 1.0
-        if total <= mark and registers[pair.back] != 0:
-            total += counts[pair.right] * sensible(work.status, registers[pair.back])
+        if total <= variate and registers[pair.back] != 0:
+            total += counts[pair.right] * valid_or_zero(work.status, registers[pair.back])
             direction = -1.0
-        if total > mark:
+        if total > variate:
             counts[pair.left] -= direction
             land(plan, work, counts, pair, direction, np.bool_(True))
             return total
@@ -59,9 +58,9 @@ def total_rate(plan: Plan, work: Workspace, time: float, epoch: int) -> float:
     return float(fire_at(plan, work, np.inf))
 
 
-@compiled_apart
+@not_inlined
 def is_faulty(plan: Plan, work: Workspace, time: float, epoch: int) -> bool:
-    """The test of `patchmodel.process.faults`, which then words the error."""
+    """The test of `patchmodel.process.faults`, which then explains the error."""
     counts, registers = work.counts, work.registers
     evaluate(plan, work, plan.check_program, counts, time, epoch)
     for check in plan.checks:

@@ -28,7 +28,7 @@ Program = tuple[int, int]  # the first instruction, and the one after the last
 class Tape(NamedTuple):
     instructions: Annotated[np.ndarray, INSTRUCTION]
     indices: Indices
-    weights: Floats  # beside the indices of sums, and the held time of each span
+    weights: Floats  # beside the indices of sums, and the reference time of each epoch
 
 
 class _Operand(NamedTuple):
@@ -37,7 +37,7 @@ class _Operand(NamedTuple):
 
 
 class Assembler:
-    """A node has the same registers in every program, so a result stays until it is worked out again."""
+    """A node has the same registers in every program, so a result stays until it is recomputed."""
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
@@ -46,29 +46,29 @@ class Assembler:
         self._indices: list[Ints] = [np.zeros(len(timeline), np.int64)]
         self._weights: list[Floats] = [timeline.held]
         self._register_count, self._index_count = 0, len(timeline)
-        self._recipes: dict[tuple[Formula, bool], tuple[_Operand, list[tuple[int, ...]]]] = {}
+        self._assembled: dict[tuple[Formula, bool], tuple[_Operand, list[tuple[int, ...]]]] = {}
         self._results: dict[tuple[Formula, int], tuple[int, list[tuple[int, ...]]]] = {}
-        self.zero = self._allot(np.zeros(1))
+        self.zero = self._allocate(np.zeros(1))
 
     def result(self, formula: Formula, size: int) -> int:
         """Where a program leaves the items of this formula."""
         if (formula, size) not in self._results:
-            operand, recipe = self._recipe(formula, False)
+            operand, code = self._assemble(formula, False)
             offset = operand.offset
             if isinstance(formula, Constant) and formula.size is None:
-                offset = self._allot(np.full(size, formula.value))
+                offset = self._allocate(np.full(size, formula.value))
             elif formula.size is None:
-                offset = self._allot(np.zeros(size))
-                recipe = [*recipe, (CODES["copy"], size, offset, *operand, 0, 0)]
-            self._results[formula, size] = offset, recipe
+                offset = self._allocate(np.zeros(size))
+                code = [*code, (CODES["copy"], size, offset, *operand, 0, 0)]
+            self._results[formula, size] = offset, code
         return self._results[formula, size][0]
 
     def program(self, formulas: Iterable[tuple[Formula, int]]) -> Program:
-        first, recipe = len(self._instructions), []
+        first, code = len(self._instructions), []
         for formula, size in formulas:
             self.result(formula, size)
-            recipe += self._results[formula, size][1]
-        self._instructions += dict.fromkeys(recipe)
+            code += self._results[formula, size][1]
+        self._instructions += dict.fromkeys(code)
         return first, len(self._instructions)
 
     def tape(self) -> Tape:
@@ -79,7 +79,7 @@ class Assembler:
         """With the constants in their places."""
         return np.concatenate(self._registers)
 
-    def _allot(self, values: Floats) -> int:
+    def _allocate(self, values: Floats) -> int:
         self._registers.append(values)
         self._register_count += len(values)
         return self._register_count - len(values)
@@ -90,41 +90,41 @@ class Assembler:
         self._index_count += len(indices)
         return self._index_count - len(indices)
 
-    def _recipe(self, node: Formula, is_held: bool) -> tuple[_Operand, list[tuple[int, ...]]]:
-        """A node's place, and all instructions that lead to it. Within a switch the clock is held."""
-        key = node, is_held and node.smooth
-        if key not in self._recipes:
-            self._recipes[key] = self._new_recipe(*key)
-        return self._recipes[key]
+    def _assemble(self, node: Formula, at_reference: bool) -> tuple[_Operand, list[tuple[int, ...]]]:
+        """A node's registers, and the instructions that fill them. Switches read the epoch's reference time."""
+        key = node, at_reference and node.smooth
+        if key not in self._assembled:
+            self._assembled[key] = self._assemble_anew(*key)
+        return self._assembled[key]
 
-    def _new_recipe(self, node: Formula, is_held: bool) -> tuple[_Operand, list[tuple[int, ...]]]:
+    def _assemble_anew(self, node: Formula, at_reference: bool) -> tuple[_Operand, list[tuple[int, ...]]]:
         size, stride = (1, 0) if node.size is None else (node.size, 1)
         if isinstance(node, Constant):
-            return _Operand(self._allot(np.atleast_1d(node.value)), stride), []
+            return _Operand(self._allocate(np.atleast_1d(node.value)), stride), []
         if isinstance(node, Switch):
-            return self._recipe(node.comparison, True)
+            return self._assemble(node.comparison, True)
         if isinstance(node, Sum) and node.term.size is None:
-            return self._recipe(Apply("multiply", (node.term, constant(np.diff(node.starts)))), is_held)
+            return self._assemble(Apply("multiply", (node.term, constant(np.diff(node.starts)))), at_reference)
 
-        recipe: list[tuple[int, ...]] = []
-        out = self._allot(np.zeros(size))
+        code: list[tuple[int, ...]] = []
+        out = self._allocate(np.zeros(size))
 
         def operand(child: Formula) -> _Operand:
-            place, steps = self._recipe(child, is_held)
-            recipe.extend(steps)
+            place, steps = self._assemble(child, at_reference)
+            code.extend(steps)
             return place
 
         def emit(name: str, a: int, a_stride: int = 0, b: int = 0, b_stride: int = 0) -> None:
-            recipe.append((CODES[name], size, out, a, a_stride, b, b_stride))
+            code.append((CODES[name], size, out, a, a_stride, b, b_stride))
 
         match node:
             case Count(rows, subpopulations):
                 for position, row in enumerate(rows):
                     emit("add_row" if position else "row", row * subpopulations)
             case Clock():
-                emit("clock", is_held)
+                emit("clock", at_reference)
             case Steps(times, values):
-                emit("step", self._allot(values.ravel()), b=self._list(step_at(times, self._timeline.held)))
+                emit("step", self._allocate(values.ravel()), b=self._list(step_at(times, self._timeline.held)))
             case Take(inner, index):
                 emit("take", *operand(inner), self._list(index))
             case Sum():
@@ -134,4 +134,4 @@ class Assembler:
                 emit(operation, *operand(arguments[0]), *operand(arguments[-1]))
             case _:
                 raise TypeError(node)
-        return _Operand(out, stride), list(dict.fromkeys(recipe))
+        return _Operand(out, stride), list(dict.fromkeys(code))
