@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.ensemble.statistics import QUANTILES, EnsembleStatistics, RecordingStatistics, refuse_long_list, with_total
+from abm.ensemble.statistics import QUANTILES, EnsembleStatistics, RecordingStatistics, with_total
+from abm.run import refuse_long_list
 from fadeout.arguments import whole_number
 from fadeout.catalogue import Source, load
 from fadeout.jobs.job import EnsembleSpec, Job

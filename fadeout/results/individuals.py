@@ -31,4 +31,5 @@ class Epidemic(model.Epidemic):
     @property
     def line_list(self) -> LineList | None:
         """The infections so far, if it was built with `line_list=True`."""
-        return LineList(self._loaded, [self.witness.infections], self.run) if self.witness.keeps_list else None
+        recorder = self.population.recorder
+        return LineList(self._loaded, [recorder.infections], self.run) if recorder.keeps_list else None

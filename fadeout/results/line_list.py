@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from abm.ensemble.statistics import NO_INFECTOR
+from abm.run import NO_INFECTOR
 from fadeout.arguments import whole_number
 from patchmodel.scenario.scenario import Scenario
 

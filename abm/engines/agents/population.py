@@ -34,7 +34,7 @@ class Population:
         self.recorder, self._is_recorded = recorder, recorder.is_needed
         self._is_infected = [compartment in process.infected for compartment in range(len(process.compartments))]
         self._alive, self._last_id = int(start.sum()), 0
-        self._newcomer: tuple[int, int, bool, Cause | None] | None = None  # `_make`'s arguments
+        self._newcomer: tuple[int, int, bool, Cause | None] | None = None  # for `register`
         # Streams of their own, so that recording infectors or drawing traits changes no event.
         self._infector_rng = Random(randomness + b"infectors") if recorder.needs_infectors else None
         self._trait_rng = Random(randomness + b"traits") if process.traits else None

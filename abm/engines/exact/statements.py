@@ -145,8 +145,8 @@ class Statements:
                 first = self.memory.integer(step_at(times, self.context.timeline.held) * values.shape[1])
                 return self.lookup(self.memory.real(values.ravel()), f"{self.lookup(first, 'epoch')} + {item}")
             case Switch(comparison):
-                held = self.assign(self.lookup(self.memory.real(self.context.timeline.held), "epoch"))
-                return self.value(comparison, item, held)
+                reference = self.assign(self.lookup(self.memory.real(self.context.timeline.held), "epoch"))
+                return self.value(comparison, item, reference)
             case Count(rows, subpopulations):
                 counts = self.context.counts
                 return " + ".join(
