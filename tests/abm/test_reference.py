@@ -1,4 +1,4 @@
-"""The plain Mesa model: its own invariants, and the engines held to it in law."""
+"""The plain Mesa model: its own invariants, and the engines held to it in distribution."""
 
 import ast
 import inspect
@@ -48,7 +48,7 @@ def disagreements(reference_runs, ensemble):
     limit = stats.norm.isf(FALSE_ALARMS / 2 / sum(mean.size for mean in means.values()))
     found = set()
     for name, sample in samples.items():
-        # If the two laws are one, so are their variances. A count that never varies must be equal.
+        # If the two distributions are equal, so are their variances. A count that never varies must be equal.
         error = sample.std(axis=0, ddof=1) * np.sqrt(1 / len(sample) + 1 / ensemble.runs)
         if (abs(sample.mean(axis=0) - means[name]) > limit * error + 1e-9).any():
             found.add(name)
@@ -56,7 +56,7 @@ def disagreements(reference_runs, ensemble):
 
 
 @pytest.mark.parametrize("engine", ["exact", "mesa"])
-def test_the_engine_has_the_law_of_the_plain_model(reference_runs, engine):
+def test_the_engine_has_the_distribution_of_the_plain_model(reference_runs, engine):
     ensemble = simulate(engine)
     assert not disagreements(reference_runs, ensemble)
     susceptible = reference_runs.by_home[..., 0].sum(axis=-1)

@@ -48,17 +48,19 @@ def test_a_drawn_seed_repeats_its_runs_and_another_does_not(engine):
 
 
 @pytest.mark.parametrize("beta", ["0.5", SEASONS])
-@pytest.mark.parametrize("measure", [{"times": [0, 13], "values": [1, "cut"]}, "1 + (cut - 1) * (t >= 13)"])
+@pytest.mark.parametrize("intervention", [{"times": [0, 13], "values": [1, "cut"]}, "1 + (cut - 1) * (t >= 13)"])
 @pytest.mark.parametrize("engine", ["mesa", "exact"])  # leaps are paired by `compare`
-def test_runs_stay_paired_until_a_measure_begins(engine, beta, measure):
+def test_runs_stay_paired_until_an_intervention_begins(engine, beta, intervention):
     def runs(**options):
         return fadeout.simulate(towns(every=1, **options), 10, seed=4, engine=engine)
 
-    def with_measure(cut):
-        travel = TRAVEL | {"leave": "0.02 * measure"}
-        return runs(beta=f"{beta} * measure", parameters={"measure": measure, "cut": cut}, mobility=travel)
+    def with_intervention(cut):
+        travel = TRAVEL | {"leave": "0.02 * intervention"}
+        return runs(
+            beta=f"{beta} * intervention", parameters={"intervention": intervention, "cut": cut}, mobility=travel
+        )
 
-    baseline, idle, strict = runs(beta=beta), with_measure(1), with_measure(0.3)
+    baseline, idle, strict = runs(beta=beta), with_intervention(1), with_intervention(0.3)
     assert_frame_equal(idle.outcomes, baseline.outcomes, check_exact=True)
     assert_frame_equal(idle.trajectories, baseline.trajectories)
     differs = pd.Series((strict.trajectories != baseline.trajectories).any(axis=1))

@@ -1,4 +1,4 @@
-"""Every engine against exact laws."""
+"""Every engine against exact distributions."""
 
 import numpy as np
 import pytest
@@ -20,22 +20,22 @@ def final_size_p_value(engine, contact, runs):
     return stats.chisquare(np.bincount(cases, minlength=10), runs * FINAL_SIZES / FINAL_SIZES.sum()).pvalue
 
 
-def test_final_sizes_of_ten_people_follow_the_exact_law(engine):
+def test_final_sizes_of_ten_people_follow_the_exact_distribution(engine):
     assert final_size_p_value(engine, "2 / 9", 40_000 if engine != "mesa" else 6000) > 1e-3
 
 
-def test_that_law_rejects_a_contact_rate_five_per_cent_off():
+def test_that_distribution_rejects_a_contact_rate_five_per_cent_off():
     assert final_size_p_value("exact", "1.05 * 2 / 9", 40_000) < 1e-3
 
 
 MOBILITIES = {
     "none": None,
     "migrate": {"kind": "migrate", "rate": RATES},
-    "migrate by state": {"kind": "migrate", "rate": {"S": RATES, "I": 0.2}},
+    "migrate by compartment": {"kind": "migrate", "rate": {"S": RATES, "I": 0.2}},
     "commute": {"kind": "commute", "leave": RATES, "return": [[0, 1, 0.2], [0.5, 0, 0], [0.1, 2, 0]]},
     "commute settled": {"kind": "commute", "leave": {"S": RATES, "R": 0.1}, "return": 0.5, "start": "settled"},
     "residence": {"kind": "residence", "share": RATES},
-    "residence by state": {"kind": "residence", "share": {"S": RATES, "R": 0.2}},
+    "residence by compartment": {"kind": "residence", "share": {"S": RATES, "R": 0.2}},
     "migrate in waves": {"kind": "migrate", "rate": [[0, "0.3 * (1 + sin(2 * t))", "0.1 * t"], [0.1, 0, 0], [0, 0, 0]]},
     "commute in steps": {
         "kind": "commute",
@@ -117,7 +117,7 @@ NONLINEAR = {
         "mobility": {"kind": "commute", "leave": 0.1, "return": 0.2},
     },
     "gravity": {"mobility": {"kind": "migrate", "rate": "1e-4 * (1 + I) ** 0.2 * to.N ** 0.8"}},
-    "a measure set off by cases": {
+    "an intervention triggered by cases": {
         "flows": {"S -> I": "beta / (1 + cases / 100) * S * I / N", "I -> R": "min(gamma * I, 40)"},
         "mobility": {"kind": "commute", "leave": "0.1 * exp(-to.cases / 100)", "return": 0.2},
     },
@@ -136,7 +136,7 @@ def test_many_people_follow_the_ode_of_a_nonlinear_model(engine, name):
 
 
 def test_the_peak_is_found_between_outputs(engine):
-    """Two people pass through I; they meet there with chance 1/2."""
+    """Two people pass through I; they meet there with probability 1/2."""
     passing = scenario({"S -> I": "S", "I -> R": "I"}, population=2, end=60)
     outcomes = fadeout.simulate(passing, 2000, seed=5, engine=engine).outcomes
     assert_share(outcomes.peak == 2, 0.5)
@@ -155,7 +155,7 @@ def test_fractions_of_people_are_rounded_without_bias(engine):
             assert_mean(final(runs, state)[patch::2], expected[patch])
 
 
-def test_whole_seeds_stay_whole_when_commuters_start_settled(engine):
+def test_integer_seeds_stay_exact_when_commuters_start_settled(engine):
     runs = fadeout.simulate(fadeout.load("commuter-contacts", **{"time.end": 1e-6}), 10, seed=7, engine=engine)
     start = runs.trajectories.query("time == 0")
     assert start.I.tolist() == [0, 8] * 10

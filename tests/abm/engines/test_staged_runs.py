@@ -25,7 +25,7 @@ def test_early_fade_outs_are_as_rare_as_the_closed_form_says(engine):
     assert_share(~outcomes.major, optimize.brentq(lambda q: q - (1 + 2 * (1 - q) / 4) ** -4, 0, 0.99))
 
 
-def test_travel_keeps_the_stage_and_outputs_show_one_state(engine):
+def test_travel_keeps_the_stage_and_outputs_show_one_compartment(engine):
     linear = scenario(
         {"S -> I": "0.3 * S", "I -> R": "gamma * I", "I ->": "0.1 * (1 + sin(t)) * I"},
         names="AB",
@@ -45,7 +45,7 @@ def test_travel_keeps_the_stage_and_outputs_show_one_state(engine):
     assert by_state[6, "I"] == pytest.approx(ensemble.totals.query("time == 6 and state == 'I'")["mean"].item())
 
 
-def test_staged_runs_stay_paired_until_a_measure_starts():
+def test_staged_runs_stay_paired_until_an_intervention_starts():
     before = sir(population=100, every=5, stages={"I -> R": 2})
     after = fadeout.load(before, beta={"times": [0, 10], "values": [0.5, 0]})
     assert "Each pair is identical up to t = 10" in fadeout.compare(before, after, 5, seed=1, engine="mesa").verdict

@@ -1,4 +1,4 @@
-"""The laws, known faults, stages and seeds of the tests that all engines share, with so many people that `leap` leaps.
+"""The tests that all engines share (distributions, known faults, stages, seeds), with so many people that `leap` leaps.
 
 Among the few people of those tests it mostly falls back on single events. `mesa` is too slow for these sizes.
 """
@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import fadeout
-from tests.abm.test_laws import KICK, LATTICES, LINEAR, MOBILITIES, NONLINEAR, TOWNS
+from tests.abm.engines.test_distributions import KICK, LATTICES, LINEAR, MOBILITIES, NONLINEAR, TOWNS
 from tests.support import final, scenario, sir
 
 RUNS = {"exact": 20, "leap": 60}
@@ -105,26 +105,29 @@ def test_a_linear_lattice_has_the_pde_as_its_mean_at_every_site(engine, name):
     volume = np.repeat(loaded.process.metapopulation.space.volume, 3)
     expected, mean = (ensemble.profiles[column].to_numpy().reshape(4, -1) * volume for column in ("ode", "mean"))
     # People move independently, so a count's variance is at most its mean.
-    chance = 4.5 * np.sqrt(expected / ensemble.runs) + 2 / ensemble.runs
-    assert (abs(mean - expected) < chance + CURVE_ERROR[engine] * expected.max(axis=0)).all()
+    noise = 4.5 * np.sqrt(expected / ensemble.runs) + 2 / ensemble.runs
+    assert (abs(mean - expected) < noise + CURVE_ERROR[engine] * expected.max(axis=0)).all()
 
 
 def pulse(rate):
     return {"flows": {"S -> I": "pulse * S"}, "end": 500, "every": 365, "parameters": {"pulse": rate}}
 
 
-ONE_WAIT = 1 - np.exp(-1)
-# Each person becomes a case independently, with this chance.
+WITHIN_THE_MEAN = 1 - np.exp(-1)
+# Each person becomes a case independently, with this probability.
 BINOMIAL = {
     "two exits": ({"flows": {"S -> I": "3 * S", "S -> R": "2 * S"}, "end": 1}, 0.6 * (1 - np.exp(-5))),
-    "a rising rate": ({"flows": {"S -> I": "0.02 * t * S"}}, ONE_WAIT),
-    "a square pulse": (pulse("20 * (t >= 100) * (t < 100.05)"), ONE_WAIT),
-    "a pulse in steps": (pulse({"times": [0, 100, 100.05], "values": [0, 20, 0]}), ONE_WAIT),
+    "a rising rate": ({"flows": {"S -> I": "0.02 * t * S"}}, WITHIN_THE_MEAN),
+    "a square pulse": (pulse("20 * (t >= 100) * (t < 100.05)"), WITHIN_THE_MEAN),
+    "a pulse in steps": (pulse({"times": [0, 100, 100.05], "values": [0, 20, 0]}), WITHIN_THE_MEAN),
     "a smooth pulse": (  # cut short, since the last few cases of its tail are single events
         {"flows": {"S -> I": "exp(-((t - 100) / 0.01) ** 2) / 0.01 / sqrt(pi) * S"}, "end": 100.01},
         1 - np.exp(-stats.norm.cdf(np.sqrt(2))),
     ),
-    "a slow rate after a fast one": ({"flows": {"S -> R": "1e9 * S", "R -> I": "1e-6 * R"}, "end": 1e6}, ONE_WAIT),
+    "a slow rate after a fast one": (
+        {"flows": {"S -> R": "1e9 * S", "R -> I": "1e-6 * R"}, "end": 1e6},
+        WITHIN_THE_MEAN,
+    ),
     "one-way migration": (
         {
             "flows": {"S -> I": "0.1 * (index == 2) * S"},
@@ -134,21 +137,26 @@ BINOMIAL = {
         },
         stats.gamma(2, scale=10).cdf(10),
     ),
-    "an Erlang wait": ({"flows": {"S -> I": "0.1 * S"}, "stages": {"S -> I": 4}}, stats.gamma(4, scale=2.5).cdf(10)),
+    "an Erlang waiting time": (
+        {"flows": {"S -> I": "0.1 * S"}, "stages": {"S -> I": 4}},
+        stats.gamma(4, scale=2.5).cdf(10),
+    ),
 }
 
 
-def assert_has_the_moments_of(law, counts, engine):
-    assert has_mean(counts, law.mean(), FINAL_SIZE_ERROR[engine])
-    assert abs(np.var(counts, ddof=1) / law.var() - 1) < 4 * np.sqrt(2 / (len(counts) - 1)) + CURVE_ERROR[engine]
+def assert_has_the_moments_of(distribution, counts, engine):
+    assert has_mean(counts, distribution.mean(), FINAL_SIZE_ERROR[engine])
+    assert (
+        abs(np.var(counts, ddof=1) / distribution.var() - 1) < 4 * np.sqrt(2 / (len(counts) - 1)) + CURVE_ERROR[engine]
+    )
 
 
 @pytest.mark.parametrize("name", BINOMIAL)
 def test_independent_people_give_a_binomial_count(engine, name):
-    sections, chance = BINOMIAL[name]
+    sections, probability = BINOMIAL[name]
     ensemble = run(scenario(**{"population": PEOPLE} | sections), engine, 5 * RUNS[engine])
     runs = ensemble.trajectories
-    assert_has_the_moments_of(stats.binom(PEOPLE, chance), ensemble.outcomes.cases, engine)
+    assert_has_the_moments_of(stats.binom(PEOPLE, probability), ensemble.outcomes.cases, engine)
     assert runs[["S", "I", "R"]].min(axis=None) >= 0
     assert ((runs.S + runs.I + runs.R).groupby([runs.run, runs.time]).sum() == PEOPLE).all()
 

@@ -138,7 +138,7 @@ def test_mesa_refuses_three_billion_agents_and_names_the_way_out():
 
 
 @pytest.mark.parametrize("beta", [-0.1, math.nan, math.inf, "-0.1", [0.5, -0.1]])
-def test_a_senseless_parameter_is_refused_by_its_key(beta):
+def test_an_invalid_parameter_is_refused_by_its_key(beta):
     assert refusal(sir(beta, names="AB", initial={"I": {"A": 1}})).startswith("parameters.beta: ")
 
 
@@ -162,7 +162,7 @@ def test_a_rate_that_turns_negative_stops_the_run_with_flow_patch_and_time(engin
         fadeout.solve(loaded)
 
 
-def test_a_rate_that_only_whole_people_turn_negative_stops_the_run(engine):
+def test_a_rate_that_only_integer_counts_turn_negative_stops_the_run(engine):
     overshooting = scenario({"-> S": "10.5 - S"}, population=0, end=50)
     with pytest.raises(fadeout.ScenarioError, match=r'flows."-> S": the rate turns negative in patch .A. at t = '):
         run(overshooting, engine, 3)
