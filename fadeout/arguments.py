@@ -16,21 +16,20 @@ def whole_number(name: str, value: object, least: int, most: float = float("inf"
     return int(value)
 
 
-_MOST = 100
-_SAME = 1e-9
+_MOST_SCALES = 100
 
 
 def rising_scales(scales: object) -> list[float]:
-    """Checked, and from the smallest up."""
+    """The factors on the population at which a study repeats its runs, validated and sorted."""
     if isinstance(scales, str | bytes) or not isinstance(scales, Iterable) or getattr(scales, "ndim", 1) != 1:
         raise ScenarioError(f"expected a list of numbers, such as [1, 4, 16], not {quoted(scales)}", "scales")
     try:
         factors = sorted(map(scale_factor, scales))
     except ScenarioError as error:
         raise ScenarioError(error.cause, "scales") from None
-    if not 1 <= len(factors) <= _MOST:
-        raise ScenarioError(f"expected 1 to {_MOST} numbers, such as 1,4,16, not {len(factors):,}", "scales")
+    if not 1 <= len(factors) <= _MOST_SCALES:
+        raise ScenarioError(f"expected 1 to {_MOST_SCALES} numbers, such as 1,4,16, not {len(factors):,}", "scales")
     for smaller, larger in pairwise(factors):
-        if math.isclose(smaller, larger, rel_tol=_SAME):
+        if math.isclose(smaller, larger, rel_tol=1e-9):
             raise ScenarioError(f"{smaller:g} is given twice; give each once, and raise --runs for more runs", "scales")
     return factors

@@ -20,7 +20,7 @@ from patchmodel.scenario.scenario import Scenario
 
 
 def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
-    """Read the scenario, and describe its patches, travel, equations and what a run will take."""
+    """Read the scenario, and describe its patches, mobility and equations, and the expected cost of a run."""
     scenario = load(scenario, scale=scale)
     process, lattice = scenario.process, scenario.lattice
     start = process.sum_stages(process.by_home(process.start))[:, :-1].tolist()
@@ -38,7 +38,7 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
             for name, people, counts in zip(scenario.patches, scenario.population.tolist(), start, strict=True)
         },
         "equations": equations(scenario),
-        "stages": {scenario.disease.arrow(wait.source, wait.target): wait.stages for wait in scenario.stages},
+        "stages": {scenario.disease.arrow(erlang.source, erlang.target): erlang.stages for erlang in scenario.stages},
         "traits": {name: {"shape": shape} for name, shape in asdict(process.traits).items() if shape},
         "mobility": {
             "kind": scenario.mobility.kind,
@@ -56,22 +56,22 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
         "engine": engine,
         "expected_seconds": run_seconds(engine, process, events),
         "tables": dict(scenario.provenance.hashes),
-        "tables_read": [account for reading in scenario.provenance.readings.values() for account in reading.accounts],
+        "tables_read": [table for reading in scenario.provenance.readings.values() for table in reading.accounts],
         "notices": list(scenario.notices),
     }
 
 
 def equations(scenario: Scenario) -> dict[str, str]:
-    return {name: _equation(scenario, state) for state, name in enumerate(scenario.states)}
+    return {name: _equation(scenario, compartment) for compartment, name in enumerate(scenario.states)}
 
 
-def _equation(scenario: Scenario, state: int) -> str:
-    """The right-hand side within a place, in the user's own words."""
+def _equation(scenario: Scenario, compartment: int) -> str:
+    """The ODE's right-hand side within a place, from the flows as the user wrote them."""
     terms = [
         f"{sign} {_term(flow)}"
         for flow in scenario.disease.definitions
         for sign, end in (("+", flow.target), ("-", flow.source))
-        if end == state
+        if end == compartment
     ]
     return " ".join(terms).removeprefix("+ ") or "0"
 
@@ -88,18 +88,20 @@ def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
     process, metapopulation = scenario.process, scenario.process.metapopulation
     found = [(move.key, move.compartments, move.rate, slice(None), len(move.targets)) for move in process.moves]
     for shares in dict.fromkeys(metapopulation.time_shares or ()):
-        states = tuple(state for state, each in enumerate(metapopulation.time_shares or ()) if each is shares)
-        key = "mobility.share" + ("" if len(states) == len(process.compartments) else f" ({len(found) + 1})")
+        compartments = tuple(
+            compartment for compartment, each in enumerate(metapopulation.time_shares or ()) if each is shares
+        )
+        key = "mobility.share" + ("" if len(compartments) == len(process.compartments) else f" ({len(found) + 1})")
         found.append(
-            (key, states, shares, slice(metapopulation.subpopulation_count, None), metapopulation.presence_count)
+            (key, compartments, shares, slice(metapopulation.subpopulation_count, None), metapopulation.presence_count)
         )
     described = {}
-    for key, states, formula, routes, size in found:
+    for key, compartments, formula, routes, size in found:
         rates = evaluate(formula, size, process.start, 0.0)[routes]
         rates = rates[np.isfinite(rates) & (rates > 0)]
         described[key] = {
             "what": "shares" if metapopulation.time_shares else "hopping rates" if "diffusion" in key else "rates",
-            "states": list(dict.fromkeys(process.compartments[state] for state in states)),
+            "states": list(dict.fromkeys(process.compartments[compartment] for compartment in compartments)),
             "routes": len(rates),
             "least": float(rates.min()) if len(rates) else 0.0,
             "most": float(rates.max(initial=0)),
@@ -114,7 +116,7 @@ def automatic_engine(process: Process, events: float) -> str:
 
 
 def run_seconds(engine: str, process: Process, events: float) -> float | None:
-    """Of a single run on one core. None if the engine refuses the scenario."""
+    """The expected time of one run on one core, found without compiling. None if the engine refuses the scenario."""
     try:
         if engine == "leap":
             return leap_costs.run_seconds(process)

@@ -1,4 +1,4 @@
-"""Numbers as a sentence would give them."""
+"""Formatting of numbers and names for sentences and tables."""
 
 import math
 import re
@@ -56,7 +56,7 @@ def percent_range(low: float, high: float) -> str:
 
 
 def computed_percent(share: float) -> str:
-    """An expectation or a prediction is never quite 0 or 1, and a string of zeros would say nothing."""
+    """Rounded to 0.01%, since a computed probability is seldom exactly 0 or 1."""
     return percent(round(float(share), 4))
 
 

@@ -42,10 +42,13 @@ def arrange(scenario: Scenario, sizes: Floats) -> Arrangement:
 
 
 def _graph(process: Process) -> nx.Graph:
-    count, layout = len(process.patches), process.metapopulation
+    count, metapopulation = len(process.patches), process.metapopulation
     routes = max((len(move.targets) for move in process.moves if move.trip is Trip.LEAVE), default=0)
     graph = nx.empty_graph(count)
-    if max(routes, layout.presence_count - layout.space.place_count) <= 2 * _MOST_ROUTES * layout.space.sites:
+    if (
+        max(routes, metapopulation.presence_count - metapopulation.space.place_count)
+        <= 2 * _MOST_ROUTES * metapopulation.space.sites
+    ):
         named = patch_graph(process)
         graph.add_edges_from((named.nodes[a]["number"], named.nodes[b]["number"]) for a, b in named.edges)
     return graph

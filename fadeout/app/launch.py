@@ -16,28 +16,28 @@ from patchmodel.values.names import Quantity
 _FEWEST_SEEDS = 20  # scaling leaves this many, or all if there were fewer
 _SLACK = 1.05  # a few births are not worth halving the people
 _FEWEST_FOUNDERS = 100  # of a population that grows
-_MOST_THINNING = 5  # times below the agents asked for; slow steps are better than a run of pure noise
+_MOST_REDUCTION = 5  # times below the agents asked for; slow steps are better than a run of pure noise
 
 
 @dataclass(frozen=True, eq=False)
-class Miniature:
+class ScaledDown:
     scenario: Scenario
     ode: solver.DeterministicSolution  # of the small scenario, so that it starts where the run does
     divisor: int  # how many people of the original one agent stands for
     note: str  # empty if nothing was changed
 
 
-def miniature(original: Scenario, most_agents: int, on_step: Callable[[], None] = lambda: None) -> Miniature:
+def scaled_down(original: Scenario, most_agents: int, on_step: Callable[[], None] = lambda: None) -> ScaledDown:
     """With at most this many people at a time along the ODE, and about as many events in a step."""
     people = float(original.process.start.sum())
-    first = _scaled_down(original, _round_up(people / most_agents), on_step)
-    crowd = first.ode.trajectory[..., :-1].sum(axis=(1, 2)).max() / most_agents
-    haste = first.ode.events / (len(original.times) - 1) / most_agents
+    first = _divided(original, _round_up(people / most_agents), on_step)
+    peak_load = first.ode.trajectory[..., :-1].sum(axis=(1, 2)).max() / most_agents
+    event_load = first.ode.events / (len(original.times) - 1) / most_agents
     wanted = max(
-        min(first.divisor * crowd, people / _FEWEST_FOUNDERS),
-        min(first.divisor * haste, _MOST_THINNING * people / most_agents),
+        min(first.divisor * peak_load, people / _FEWEST_FOUNDERS),
+        min(first.divisor * event_load, _MOST_REDUCTION * people / most_agents),
     )
-    return _scaled_down(original, _round_up(wanted), on_step) if wanted > _SLACK * first.divisor else first
+    return _divided(original, _round_up(wanted), on_step) if wanted > _SLACK * first.divisor else first
 
 
 def _round_up(ratio: float) -> int:
@@ -47,31 +47,35 @@ def _round_up(ratio: float) -> int:
     return int(next(size * power for size in (1, 2, 5, 10) if size * power >= ratio))
 
 
-def _scaled_down(original: Scenario, divisor: int, on_step: Callable[[], None]) -> Miniature:
+def _divided(original: Scenario, divisor: int, on_step: Callable[[], None]) -> ScaledDown:
     scenario, note = original.scaled(1 / divisor), ""
     if divisor > 1:
         before, after = (float(each.process.start.sum()) for each in (original, scenario))
         note = (
             f"Scaled down to 1 in {divisor:,}: {plural(round(after), 'agent')} for {rounded(before)} people, "
-            "so chance counts for more than at full size."
+            "so stochastic effects are stronger than at full size."
         )
-        states = [state for state, _ in original.initial if state in original.disease.infected or not original.infected]
-        seeds = float(original.process.sum_stages(original.process.start.sum(axis=1))[states].sum())
+        compartments = [
+            compartment
+            for compartment, _ in original.initial
+            if compartment in original.disease.infected or not original.infected
+        ]
+        seeds = float(original.process.sum_stages(original.process.start.sum(axis=1))[compartments].sum())
         if (kept := min(seeds, _FEWEST_SEEDS)) > seeds / divisor:
-            scenario = _with_more_seeds(scenario, states, kept * divisor / seeds)
+            scenario = _with_more_seeds(scenario, compartments, kept * divisor / seeds)
             note += (
                 f" The run and its ODE start with {rounded(kept)} {'infected' if original.infected else 'people'}"
                 f" in place of {rounded(seeds / divisor, 2)}, which brings the outbreak forward."
             )
-    return Miniature(scenario, solver.solve(scenario.process, on_step=on_step), divisor, note)
+    return ScaledDown(scenario, solver.solve(scenario.process, on_step=on_step), divisor, note)
 
 
-def _with_more_seeds(scenario: Scenario, states: list[int], factor: float) -> Scenario:
-    """They come out of the first state. A village that has shrunk to fewer people than its seeds still gets them."""
+def _with_more_seeds(scenario: Scenario, compartments: list[int], factor: float) -> Scenario:
+    """They come out of the first compartment. A patch scaled to fewer people than its seeds still gets them."""
     initial = dict(scenario.initial)
-    for state in states:
-        more = call("multiply", Number(factor), initial[state].expression)
-        initial[state] = replace(initial[state], expression=more)
+    for compartment in compartments:
+        more = call("multiply", Number(factor), initial[compartment].expression)
+        initial[compartment] = replace(initial[compartment], expression=more)
     if 0 not in initial:
         rest = call("subtract", People(None), total([quantity.expression for quantity in initial.values()]))
         initial[0] = Quantity("initial", call("max", rest, Number(0.0)))
@@ -79,21 +83,21 @@ def _with_more_seeds(scenario: Scenario, states: list[int], factor: float) -> Sc
 
 
 class Launch:
-    """The scenario as it was asked for. Making one finds its mistakes, before there is a page to show them."""
+    """The scenario as it was asked for. Building one raises its errors, before there is a page to show them."""
 
     def __init__(self, scenario: Scenario, seed: int, most_agents: int) -> None:
         self.scenario = scenario
         self.seed = seed
         self.most_agents = most_agents
         self.sliders = {slider.key: slider for slider in sliders(scenario)}
-        self.first = miniature(scenario, most_agents)
+        self.first = scaled_down(scenario, most_agents)
 
-    def at(self, notches: Mapping[str, int], on_step: Callable[[], None] = lambda: None) -> Miniature:
+    def at(self, notches: Mapping[str, int], on_step: Callable[[], None] = lambda: None) -> ScaledDown:
         """With the sliders of these keys moved. `on_step` may raise, to give up the ODE."""
         moved = {
             key: self.sliders[key].value(notch) for key, notch in notches.items() if notch != self.sliders[key].start
         }
-        return miniature(loading.changed(self.scenario, moved), self.most_agents, on_step) if moved else self.first
+        return scaled_down(loading.changed(self.scenario, moved), self.most_agents, on_step) if moved else self.first
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import mesa
 import numpy as np
 
-from fadeout.app.launch import Miniature
+from fadeout.app.launch import ScaledDown
 from fadeout.results.individuals import Epidemic
 from fadeout.wording import moment
 from patchmodel.arrays import Floats
@@ -17,10 +17,10 @@ _ROOM_TO_GROW = 20  # times the agents that were asked for
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
-    """All that decides a run."""
+class RunSettings:
+    """All that determines a run."""
 
-    small: Miniature
+    small: ScaledDown
     seed: int
     most_agents: int
 
@@ -29,8 +29,8 @@ class Choice:
 class Frame:
     """A run so far. It never changes, so that one thread can draw it while another steps."""
 
-    totals: Floats  # [time, row]: the states and then the cases
-    present: Floats  # [place, state]
+    totals: Floats  # [time, row]: the compartments and then the cases
+    present: Floats  # [place, compartment]
     fault: str = ""  # why the run has stopped short
 
     @property
@@ -43,7 +43,7 @@ class LiveRun(mesa.Model):
 
     running: bool
 
-    def __init__(self, chosen: Callable[[], Choice]) -> None:
+    def __init__(self, chosen: Callable[[], RunSettings]) -> None:
         super().__init__()
         self.choice = choice = chosen()
         self._process = choice.small.scenario.process
@@ -70,7 +70,7 @@ class LiveRun(mesa.Model):
         return Frame(np.vstack([totals, counts.sum(axis=0)]), present)
 
     def _check_growth(self) -> None:
-        """No scaling tames a population that grows without end."""
+        """Stop a population that grows without bound, which no scaling can keep small."""
         small, most, step = self.choice.small, _ROOM_TO_GROW * self.choice.most_agents, self.frame.step
         now, then = small.ode.trajectory[step : step + 2, :, :-1].sum(axis=(1, 2))
         if self.frame.present.sum() * then > most * max(now, 1):

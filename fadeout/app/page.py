@@ -13,9 +13,9 @@ import solara.lab
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
-from fadeout.app.launch import Launch, Miniature
-from fadeout.app.live import Choice, Frame, LiveRun
-from fadeout.app.people import state_colours
+from fadeout.app.launch import Launch, ScaledDown
+from fadeout.app.live import Frame, LiveRun, RunSettings
+from fadeout.app.people import compartment_colours
 from fadeout.app.picture import Picture
 from fadeout.app.sliders import Slider
 from fadeout.arguments import whole_number
@@ -25,12 +25,12 @@ from patchmodel.errors import ScenarioError
 
 
 class Scene(NamedTuple):
-    small: Miniature
+    small: ScaledDown
     frame: Frame
     png: bytes
 
 
-class _Overtaken(Exception):
+class _Superseded(Exception):
     """The user has set something else meanwhile."""
 
 
@@ -38,14 +38,14 @@ class Tab:
     def __init__(self, launch: Launch) -> None:
         self.launch = launch
         self._own_notches = self._solved_notches = {key: slider.start for key, slider in launch.sliders.items()}
-        self._choice = Choice(launch.first, launch.seed, launch.most_agents)
+        self._choice = RunSettings(launch.first, launch.seed, launch.most_agents)
         self._restarting = threading.Lock()
         self.notches = solara.reactive(self._own_notches)
         self.seed = solara.reactive(str(launch.seed))
         self.run = solara.reactive(LiveRun(self.chosen))
         self.ended_runs = solara.reactive(0)
         self.is_busy = solara.reactive(False)
-        self.mistake = solara.reactive("")
+        self.error = solara.reactive("")
         self._drawing = threading.Lock()
         self._picture = Picture(launch.first)
         self._scene = Scene(launch.first, self.run.peek().frame, self._picture.png(self.run.peek().frame))
@@ -74,7 +74,7 @@ class Tab:
             self._scene = Scene(small, frame, self._picture.png(frame))
         self._redraws.value += 1
 
-    def chosen(self) -> Choice:
+    def chosen(self) -> RunSettings:
         """The last settings that were valid."""
         return self._choice
 
@@ -103,24 +103,24 @@ class Tab:
             try:
                 self._choose(notches, seed)
                 run, before = LiveRun(self.chosen), self.run.value
-                self.run.value, self.mistake.value = run, ""
+                self.run.value, self.error.value = run, ""
                 self.ended_runs.value += not before.running
-            except _Overtaken:
+            except _Superseded:
                 pass
             except ScenarioError as error:
-                self.mistake.value = str(error)
+                self.error.value = str(error)
             finally:
                 self.is_busy.value = (notches, seed) != self._wanted()
 
     def _choose(self, notches: dict[str, int], seed: str) -> None:
         def go_on() -> None:
             if (notches, seed) != self._wanted():
-                raise _Overtaken
+                raise _Superseded
 
         go_on()
         number = whole_number("seed", int(seed) if seed.isdecimal() and len(seed) < 1000 else seed, 0)
         small = self._choice.small if notches == self._solved_notches else self.launch.at(notches, go_on)
-        self._choice, self._solved_notches = Choice(small, number, self.launch.most_agents), notches
+        self._choice, self._solved_notches = RunSettings(small, number, self.launch.most_agents), notches
 
 
 _STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
@@ -163,12 +163,12 @@ def _Settings(tab: Tab) -> None:
         solara.InputText("Seed", tab.seed.value, on_value=tab.set_seed)
         for key, slider in tab.launch.sliders.items():
             _Slider(slider, tab.notches.value[key], tab.move)
-        solara.Button("Restore the numbers", on_click=tab.restore, text=True, small=True, color="primary")
+        solara.Button("Restore the parameters", on_click=tab.restore, text=True, small=True, color="primary")
 
 
 @solara.component
 def _Slider(slider: Slider, notch: int, move: Callable[[str, int], None]) -> None:
-    """Its caption follows the hand, but the run starts again only on release."""
+    """Its caption follows the pointer, but the run starts again only on release."""
     shown, show = solara.use_state_or_update(notch)
     with solara.Div(classes=["slider"]):
         solara.Text(printable(slider.caption(shown)))
@@ -181,8 +181,8 @@ def _Messages(tab: Tab) -> None:
     small, frame, _ = tab.scene
     with solara.Div():
         solara.ProgressLinear(tab.is_busy.value)
-        if mistake := tab.mistake.value or frame.fault:
-            solara.Error(printable(mistake), dense=True, classes=["mistake"])
+        if error := tab.error.value or frame.fault:
+            solara.Error(printable(error), dense=True, classes=["mistake"])
         if small.note:
             solara.Info(small.note, dense=True, classes=["note"])
 
@@ -190,9 +190,9 @@ def _Messages(tab: Tab) -> None:
 @solara.component
 def _View(tab: Tab) -> None:
     small, frame, png = tab.scene
-    is_stale = tab.is_busy.value or tab.mistake.value
+    is_stale = tab.is_busy.value or tab.error.value
     scenario, ode = small.scenario, small.ode.trajectory[frame.step].sum(axis=0)
-    tiles = list(zip(scenario.states, state_colours(scenario), strict=True))
+    tiles = list(zip(scenario.states, compartment_colours(scenario), strict=True))
     with solara.Div(classes=["view", "stale"] if is_stale else ["view"]):
         with solara.Div(classes=["tiles"]):
             now, end = scenario.times[[frame.step, -1]]

@@ -11,23 +11,26 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Circle
 
 from fadeout.app.arrangement import arrange
-from fadeout.app.launch import Miniature
+from fadeout.app.launch import ScaledDown
 from fadeout.app.live import Frame
 from fadeout.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, count_ticks, label
 from patchmodel.arrays import Floats
 from patchmodel.scenario.scenario import Scenario
 
 
-def state_colours(scenario: Scenario) -> list[str]:
+def compartment_colours(scenario: Scenario) -> list[str]:
     """Warm for the infected, and hottest for the last of them, which is usually the infectious one."""
     warm, cool = cycle([VERMILION, ORANGE, PURPLE]), cycle([SKY, GREEN, GREY, BLUE])
-    colours = {state: next(warm) for state in sorted(scenario.disease.infected, reverse=True)}
-    return [colours.get(state) or next(cool) for state in range(len(scenario.states))]
+    colours = {compartment: next(warm) for compartment in sorted(scenario.disease.infected, reverse=True)}
+    return [colours.get(compartment) or next(cool) for compartment in range(len(scenario.states))]
 
 
 def infected_first(scenario: Scenario) -> list[int]:
-    """The order in which states are stacked: the infected at the core, and the first state outermost."""
-    return sorted(range(len(scenario.states)), key=lambda state: (state not in scenario.disease.infected, -state))
+    """The order in which compartments are stacked: the infected at the core, and the first compartment outermost."""
+    return sorted(
+        range(len(scenario.states)),
+        key=lambda compartment: (compartment not in scenario.disease.infected, -compartment),
+    )
 
 
 HEIGHT: Any = {"bottom": 0.08, "top": 0.95}  # fixed, so that nothing jumps when an axis grows
@@ -39,10 +42,10 @@ _FINEST_GAPS = 1.5  # points of spacing; closer dots merge, since gaps would onl
 _FEW_CASES = 25
 
 
-class Towns:
-    """One dot for each person. A patch's dots fill a disc as the seeds of a sunflower do, the infected first."""
+class PatchDots:
+    """One dot for each person. A patch's dots fill a disc along a golden-angle spiral, the infected first."""
 
-    def __init__(self, figure: SubFigure, small: Miniature) -> None:
+    def __init__(self, figure: SubFigure, small: ScaledDown) -> None:
         scenario, process = small.scenario, small.scenario.process
         self._scenario, self._order = scenario, infected_first(scenario)
         settled = np.bincount(
@@ -66,8 +69,10 @@ class Towns:
         low, high = (plan.centres - radii[:, None]).min(axis=0), (plan.centres + radii[:, None]).max(axis=0)
         margin = 0.03 * (high - low).max()
         axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
-        colours = state_colours(scenario)
-        self._dots = [axes.plot([], [], "o", color=colours[state], markeredgewidth=0)[0] for state in self._order]
+        colours = compartment_colours(scenario)
+        self._dots = [
+            axes.plot([], [], "o", color=colours[compartment], markeredgewidth=0)[0] for compartment in self._order
+        ]
         self.moving: list[Artist] = [*reversed(self._dots)]
 
     def make_room(self, frame: Frame) -> bool:
@@ -79,27 +84,27 @@ class Towns:
         counts = frame.present.reshape(len(plan.centres), -1, len(self._order)).sum(axis=1)[:, self._order].astype(int)
         inside = np.cumsum(counts, axis=1) - counts
         spacing = plan.spacing * self._axes.transData.get_matrix()[0, 0] * 72 / self._axes.figure.dpi  # points
-        for dots, state, people, first in zip(self._dots, self._order, counts.T, inside.T, strict=True):
+        for dots, compartment, people, first in zip(self._dots, self._order, counts.T, inside.T, strict=True):
             patch = np.repeat(np.arange(len(people)), people)
             rank = np.arange(len(patch)) - (np.cumsum(people) - people - first)[patch]
             offsets = plan.spacing * np.sqrt(rank + 0.5) * np.exp(1j * _GOLDEN_ANGLE * rank)
             dots.set_data(plan.centres[patch, 0] + offsets.real, plan.centres[patch, 1] + offsets.imag)
             size = spacing * (1.5 if spacing > _FINEST_GAPS else 2.2)
-            if state in scenario.disease.infected:  # a few must not be lost in a crowd
+            if compartment in scenario.disease.infected:  # a few must not be lost among many dots
                 size = max(size, _LONE_CASE_DOT * math.sqrt(_FEW_CASES / max(len(patch), _FEW_CASES)))
             dots.set_markersize(np.clip(size, _LEAST_DOT, _LARGEST_DOT))
 
 
 class Lattices:
-    """For each patch, the people at each site stacked by state, under the outlines that the PDE gives."""
+    """For each patch, the people at each site stacked by compartment, under the outlines that the PDE gives."""
 
-    def __init__(self, figure: SubFigure, small: Miniature) -> None:
+    def __init__(self, figure: SubFigure, small: ScaledDown) -> None:
         scenario, space = small.scenario, small.scenario.process.metapopulation.space
         assert scenario.lattice
         assert space.position is not None
         self._order, self._shape = infected_first(scenario), (space.patch_count, space.sites, -1)
         self._volume, self._profile = space.volume, small.ode.profile
-        colours = state_colours(scenario)
+        colours = compartment_colours(scenario)
         is_radial = scenario.lattice.is_radial
         self._bars, self._lines = [], []
         margins = HEIGHT | {"left": 0.09, "right": 0.98, "hspace": 0.12 * space.patch_count}
@@ -111,7 +116,9 @@ class Lattices:
             )
             axes.set(xlim=(0, edges[-1]), ylim=(0, 1))
             count_ticks(axes.yaxis, 5)
-            self._bars += [axes.stairs(0 * x, edges, fill=True, color=colours[state]) for state in self._order]
+            self._bars += [
+                axes.stairs(0 * x, edges, fill=True, color=colours[compartment]) for compartment in self._order
+            ]
             self._lines += [axes.plot(x, 0 * x, "--", color="black", linewidth=1)[0] for _ in self._order]
         panels[-1].set_xlabel("distance from the centre" if is_radial else "x")
         self.moving: list[Artist] = [*reversed(self._bars), *self._lines]
@@ -133,6 +140,6 @@ class Lattices:
             line.set_ydata(heights)
 
     def _stacked(self, people: Floats) -> Floats:
-        """[patch and state, site]: the upper edges, as densities."""
+        """[patch and compartment, site]: the upper edges, as densities."""
         stacked = np.cumsum(people[:, self._order] / self._volume[:, None], axis=1).reshape(self._shape)
         return np.concatenate(stacked.transpose(0, 2, 1))

@@ -10,9 +10,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import SubFigure
 from matplotlib.image import imsave
 
-from fadeout.app.launch import Miniature
+from fadeout.app.launch import ScaledDown
 from fadeout.app.live import Frame
-from fadeout.app.people import HEIGHT, MOST_LATTICES, Lattices, Towns, state_colours
+from fadeout.app.people import HEIGHT, MOST_LATTICES, Lattices, PatchDots, compartment_colours
 from fadeout.figures.style import GREY, count_ticks, label, styled_figure, time_label
 
 _HEADROOM = 1.25
@@ -23,7 +23,7 @@ _DRAWING = threading.Lock()  # each tab has its own threads, and Matplotlib is n
 class Picture:
     """What stands still is drawn once, and each frame over a copy of it. That is several times quicker."""
 
-    def __init__(self, small: Miniature) -> None:
+    def __init__(self, small: ScaledDown) -> None:
         process = small.scenario.process
         is_lattice = process.has_lattice and len(process.patches) <= MOST_LATTICES
         with _DRAWING, styled_figure(10.5, 6, layout="none") as figure:
@@ -31,7 +31,7 @@ class Picture:
             self._canvas = FigureCanvasAgg(figure)
             halves = figure.add_gridspec(1, 2, width_ratios=(1.3, 1))
             left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-            self._people = Lattices(left, small) if is_lattice else Towns(left, small)
+            self._people = Lattices(left, small) if is_lattice else PatchDots(left, small)
             self._curves = _Curves(right, small)
             self._moving = [*self._people.moving, *self._curves.moving]
             for artist in self._moving:
@@ -59,25 +59,25 @@ class Picture:
 
 
 class _Curves:
-    """A panel for each state, since the infected would be lost on the axis of the susceptible."""
+    """A panel for each compartment, since the infected would be lost on the axis of the susceptible."""
 
-    def __init__(self, figure: SubFigure, small: Miniature) -> None:
+    def __init__(self, figure: SubFigure, small: ScaledDown) -> None:
         scenario, ode = small.scenario, small.ode.trajectory.sum(axis=1)
         self._times, count = scenario.times, len(scenario.states)
         columns = min(math.ceil(count / _PANELS_IN_COLUMN), 3)
         margins = HEIGHT | {"left": 0.17, "right": 0.95, "wspace": 0.3 * columns}
         grid = figure.add_gridspec(math.ceil(count / columns), columns, **margins)
-        self._panels = [figure.add_subplot(grid[state]) for state in range(count)]
+        self._panels = [figure.add_subplot(grid[compartment]) for compartment in range(count)]
         self.moving = []
-        for state, (axes, colour) in enumerate(zip(self._panels, state_colours(scenario), strict=True)):
-            axes.plot(self._times, ode[:, state], "--", color=GREY, linewidth=1.2)
+        for compartment, (axes, colour) in enumerate(zip(self._panels, compartment_colours(scenario), strict=True)):
+            axes.plot(self._times, ode[:, compartment], "--", color=GREY, linewidth=1.2)
             self.moving += axes.plot([], [], "-o", color=colour, linewidth=2, markevery=[-1], clip_on=False)
-            axes.set(xlim=(0, self._times[-1]), ylim=(0, _HEADROOM * max(ode[:, state].max(), 1)))
-            name = label(scenario.states[state], 12)
+            axes.set(xlim=(0, self._times[-1]), ylim=(0, _HEADROOM * max(ode[:, compartment].max(), 1)))
+            name = label(scenario.states[compartment], 12)
             axes.set_ylabel(name, weight="bold", rotation=90 * (len(name) > 2), labelpad=8)
             count_ticks(axes.yaxis, 4)
             count_ticks(axes.xaxis, 6 // columns)
-            is_lowest = state + columns >= count
+            is_lowest = compartment + columns >= count
             axes.tick_params(labelbottom=is_lowest)
             axes.set_xlabel(time_label(scenario.unit) if is_lowest else "")
         self._panels[0].set_title("This run, over the dashed ODE")

@@ -18,7 +18,7 @@ _TRAVEL_KEYS = ("leave", "return", "rate", "share")
 
 @dataclass(frozen=True)
 class Slider:
-    """It sets a single number, and multiplies any other value. Its notches are whole numbers from 0."""
+    """It sets a single number, and multiplies any other value. Its notches are integers from 0."""
 
     key: str  # as for --set
     raw: Any  # the scenario's own value
@@ -68,12 +68,12 @@ def _candidates(keys: Mapping[str, Any], scenario: Scenario) -> Iterator[tuple[s
     for section, names in (("mobility", _TRAVEL_KEYS), ("lattice", ("diffusion", "jump"))):
         for name, raw in (keys.get(section) or {}).items():
             if name in names and isinstance(raw, dict) and raw.keys() & set(scenario.states):
-                yield from ((f"{section}.{name}.{state}", rate) for state, rate in raw.items())
+                yield from ((f"{section}.{name}.{compartment}", rate) for compartment, rate in raw.items())
             elif name in names:
                 yield f"{section}.{name}", raw
-    for state, raw in keys.get("initial", {}).items():
-        if state in scenario.infected:
-            yield f"initial.{state}", raw
+    for compartment, raw in keys.get("initial", {}).items():
+        if compartment in scenario.infected:
+            yield f"initial.{compartment}", raw
 
 
 def _entries(raw: Any) -> list[Any]:

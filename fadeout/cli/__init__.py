@@ -23,7 +23,7 @@ def main() -> None:
     except SystemExit as exit_:
         if exit_.code == 130:  # how typer passes on Ctrl-C
             print(
-                "Interrupted. Earlier results are as they were. --resume goes on with a long job.",
+                "Interrupted. Earlier results are as they were. --resume continues a long job.",
                 file=sys.stderr,
             )
         raise

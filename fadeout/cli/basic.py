@@ -31,7 +31,7 @@ def run(
     as_json: options.AsJson = False,
     **flags: Unpack[JobOptions],
 ) -> None:
-    """Run an ensemble with whole people and compare it with the ODE."""
+    """Run an ensemble of stochastic simulations and compare it with the ODE."""
     loaded = options.load(scenario, settings, flags["scale"])
     folder = options.folder(loaded, out, "run")
     ensemble = fadeout.simulate(loaded, runs, keep=keep, line_list=line_list, **options.job(folder, flags))
@@ -59,7 +59,7 @@ def analyze(
     out: Annotated[Path | None, Option(metavar="FOLDER", help="Also write a figure and the numbers.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Give R0, the chance of an outbreak and all else that theory says without simulating."""
+    """Compute R0, the outbreak probability, the final size and more, without simulating."""
     loaded = options.load(scenario, settings, scale)
     folder = out and options.folder(loaded, out, "analyze")
     analysis = fadeout.analyze(loaded)
@@ -78,16 +78,16 @@ def _show_analysis(analysis: "fadeout.Analysis", folder: Path | None) -> None:
         say(f"The endemic state is {'stable' if endemic['stable'] else 'unstable'}.")
     if (waves := analysis.growth_by_wavenumber) and (rates := waves["endemic"]) and max(rates) > max(rates[0], 0):
         wavenumber = (waves["wavenumber"] or [])[rates.index(max(rates))]
-        say(f"Patterns grow on the even endemic state, fastest at the wavelength {rounded(math.tau / wavenumber)}.")
-    if (chances := analysis.outbreak_probability_by_patch) and len(chances) > MOST_PATCHES and max(chances.values()):
-        worst = sorted(chances, key=chances.__getitem__, reverse=True)[:3]
-        say(f"One case is most dangerous in {', '.join(f'{patch} ({percent(chances[patch])})' for patch in worst)}.")
+        say(f"Patterns grow on the uniform endemic state, fastest at the wavelength {rounded(math.tau / wavenumber)}.")
+    if (risk := analysis.outbreak_probability_by_patch) and len(risk) > MOST_PATCHES and max(risk.values()):
+        worst = [f"{patch} ({percent(risk[patch])})" for patch in sorted(risk, key=risk.__getitem__, reverse=True)[:3]]
+        say(f"The outbreak probability from one case is highest in {', '.join(worst)}.")
     for note in analysis.notes:
         say(note)
     if folder:
         display.show_files(folder)
     elif analysis.deviations is not None or analysis.fluctuations or analysis.final_size_law:
-        say("For the curves and laws in full, add --out FOLDER or --json.")
+        say("For the curves and distributions in full, add --out FOLDER or --json.")
 
 
 def examples(
@@ -128,7 +128,7 @@ def app(
     port: Annotated[int, Option(help="Where to listen, on this machine only. 0 takes any free port.")] = 8765,
     as_json: options.AsJson = False,
 ) -> None:
-    """Watch one run of the agents in the browser, with sliders for the scenario's numbers."""
+    """Watch one agent-based run in the browser, with sliders for the parameters."""
     from fadeout.app import server
 
     server.require_extra()

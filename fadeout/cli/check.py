@@ -53,8 +53,8 @@ def _show_size(description: Mapping[str, Any]) -> None:
 
 def _show_tables(tables: Iterable[Mapping[str, Any]]) -> None:
 
-    for account in tables:
-        title, *lines = sentences(account)
+    for table in tables:
+        title, *lines = _table_lines(table)
         say()
         say(title, "bold")
         for line in lines:
@@ -64,17 +64,19 @@ def _show_tables(tables: Iterable[Mapping[str, Any]]) -> None:
 def _show_start(description: Mapping[str, Any]) -> None:
     patches = description["patches"]
     rows = [[name, *map(rounded, (patch["population"], *patch["start"].values()))] for name, patch in patches.items()]
-    display.show_table(["patch", "population", *(f"{state}(0)" for state in description["states"])], abridged(rows))
+    display.show_table(
+        ["patch", "population", *(f"{compartment}(0)" for compartment in description["states"])], abridged(rows)
+    )
 
 
 def _show_disease(description: Mapping[str, Any]) -> None:
     say(f"Within each place (infected: {', '.join(description['infected']) or 'none'}):")
-    for state, equation in description["equations"].items():
-        say(f"  d{state}/dt = {equation}", wrap=False)
+    for compartment, equation in description["equations"].items():
+        say(f"  d{compartment}/dt = {equation}", wrap=False)
     for arrow, stages in description["stages"].items():
-        say(f"The wait for {arrow} has {plural(stages, 'stage')}.")
-    for trait, law in description["traits"].items():
-        say(f"Each person's {trait} has a gamma factor of mean 1 and shape {law['shape']:g}.")
+        say(f"The waiting time for {arrow} has {plural(stages, 'stage')}.")
+    for trait, distribution in description["traits"].items():
+        say(f"Each person's {trait} has a gamma factor of mean 1 and shape {distribution['shape']:g}.")
 
 
 def _show_travel(mobility: Mapping[str, Any]) -> None:
@@ -85,8 +87,8 @@ def _show_travel(mobility: Mapping[str, Any]) -> None:
     for key, rates in mobility["rates"].items():
         values = " to ".join(dict.fromkeys(f"{rates[end]:.3g}" for end in ("least", "most")))
         when = " at t = 0" if rates["varies"] else ""
-        routes, states = plural(rates["routes"], "route"), ", ".join(rates["states"])
-        say(f"  {key}: {rates['what']} {values}{when} on {routes}, for {states}")
+        routes, compartments = plural(rates["routes"], "route"), ", ".join(rates["states"])
+        say(f"  {key}: {rates['what']} {values}{when} on {routes}, for {compartments}")
 
 
 def _show_work(description: Mapping[str, Any]) -> None:
@@ -105,40 +107,40 @@ def _show_work(description: Mapping[str, Any]) -> None:
 _MARKS = {".": "decimal point", ",": "decimal comma"}
 
 
-def sentences(account: Mapping[str, Any]) -> Iterator[str]:
-    """A title, and then a line for each thing that is worth checking."""
-    yield f"{account['key']} from {account['table']}"
-    yield f"Format: {', '.join(_format(account))}"
-    yield f"Rows: {', '.join(_rows(account))}"
-    if columns := account["columns"]:
+def _table_lines(table: Mapping[str, Any]) -> Iterator[str]:
+    """How a table was read: a title, and then its format, rows, columns and total."""
+    yield f"{table['key']} from {table['table']}"
+    yield f"Format: {', '.join(_format(table))}"
+    yield f"Rows: {', '.join(_rows(table))}"
+    if columns := table["columns"]:
         named = [role if role == title else f"{role} = {quoted(title)}" for role, title in columns.items()]
         more = f" and {len(named) - 12:,} more" if len(named) > 12 else ""
-        unused = f"; not used: {listed(account['unused_columns'])}" if account["unused_columns"] else ""
+        unused = f"; not used: {listed(table['unused_columns'])}" if table["unused_columns"] else ""
         yield f"Columns: {', '.join(named[:12])}{more}{unused}"
-    totals = {name: f"{total:,.12g}" for name, total in account["totals"].items()}
-    if account["layout"] != "patches":
-        absent = f"; {plural(account['patches_absent'], 'patch')} never named" if account["patches_absent"] else ""
-        pairs = plural(account["pairs"], "pair")
+    totals = {name: f"{total:,.12g}" for name, total in table["totals"].items()}
+    if table["layout"] != "patches":
+        absent = f"; {plural(table['patches_absent'], 'patch')} never named" if table["patches_absent"] else ""
+        pairs = plural(table["pairs"], "pair")
         yield f"Total: {totals['value']} over {pairs}, of which {totals['diagonal']} within patches{absent}"
     elif totals:
         yield f"Total: {totals['population']} people"
 
 
-def _format(account: Mapping[str, Any]) -> Iterator[str]:
-    yield account["format"]
-    if "sheet" in account:
-        yield f"sheet {quoted(account['sheet'])}"
-    if "encoding" in account:
-        yield account["encoding"].replace("utf-8-sig", "utf-8 with a byte-order mark").replace("utf", "UTF")
-        yield f"separated by {account['separator']}s" if account["separator"] else "one column"
-    yield from (_MARKS[mark] for mark in account["decimal"])
-    if account["layout"] != "patches":
-        yield f"{account['layout']} layout"
+def _format(table: Mapping[str, Any]) -> Iterator[str]:
+    yield table["format"]
+    if "sheet" in table:
+        yield f"sheet {quoted(table['sheet'])}"
+    if "encoding" in table:
+        yield table["encoding"].replace("utf-8-sig", "utf-8 with a byte-order mark").replace("utf", "UTF")
+        yield f"separated by {table['separator']}s" if table["separator"] else "one column"
+    yield from (_MARKS[mark] for mark in table["decimal"])
+    if table["layout"] != "patches":
+        yield f"{table['layout']} layout"
 
 
-def _rows(account: Mapping[str, Any]) -> Iterator[str]:
-    yield f"{account['rows']:,} read" + (f" below the header in row {row}" if (row := account["header_row"]) else "")
-    skipped = account["skipped_rows"]
+def _rows(table: Mapping[str, Any]) -> Iterator[str]:
+    yield f"{table['rows']:,} read" + (f" below the header in row {row}" if (row := table["header_row"]) else "")
+    skipped = table["skipped_rows"]
     for why, count in Counter(each["why"] for each in skipped).items():
         numbers = [str(each["row"]) for each in skipped if each["why"] == why][:5]
         yield f"{count:,} skipped as {why} (row{'s' * (count > 1)} {', '.join(numbers)}{', …' * (count > 5)})"

@@ -26,7 +26,7 @@ def _fadeout(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Epidemics in space: what the ODE predicts, what whole people do, and why the two part.
+    """Stochastic epidemics in metapopulations, and where they depart from the ODE.
 
     Try: fadeout run commuter
     """

@@ -19,8 +19,8 @@ _NINETY_PERCENT = (-1.645, 1.645)  # standard deviations
 _MANY = 10  # people
 
 
-def shown_states(scenario: Scenario) -> tuple[list[int], str]:
-    """The infected, or everyone where there is no infection, and what to call them."""
+def shown_compartments(scenario: Scenario) -> tuple[list[int], str]:
+    """The infected compartments, or all if there are none, and their axis label."""
     if scenario.infected:
         return list(scenario.disease.infected), f"people infected ({' + '.join(scenario.infected)})"
     return list(range(len(scenario.states))), "people"
@@ -42,16 +42,16 @@ class Curves:
         scenario: Scenario,
         ode: DeterministicSolution,
         statistics: EnsembleStatistics | None,
-        scatter: LinearNoise | None = None,
+        noise: LinearNoise | None = None,
     ) -> "Curves":
-        rows, _ = shown_states(scenario)
+        rows, _ = shown_compartments(scenario)
         arrays = [with_total(ode.trajectory), *((statistics.sample, statistics.mean()) if statistics else ())]
         curves = [array[..., rows].sum(axis=-1) for array in arrays]
-        shown = _eventful(np.maximum(curves[0][:, -1], curves[1][:, :, -1].max(axis=0) if statistics else 0))
+        shown = _active_times(np.maximum(curves[0][:, -1], curves[1][:, :, -1].max(axis=0) if statistics else 0))
         result = cls(scenario.times[shown], *(curve[..., shown, :] for curve in curves))
-        if scatter is None or (not scenario.infected and len(rows) > 1):
+        if noise is None or (not scenario.infected and len(rows) > 1):
             return result
-        deviations = scatter.counts[shown, :, -1 if scenario.infected else 0]
+        deviations = noise.counts[shown, :, -1 if scenario.infected else 0]
         return replace(result, predicted_sd=_where_gaussian(result.ode, deviations))
 
     def draw(self, axes: Axes, patch: int, is_small: bool = False) -> None:
@@ -76,7 +76,7 @@ class Curves:
 
 
 def _where_gaussian(ode: Floats, deviations: Floats) -> Floats:
-    """A bell curve wider than its mean is no law of a count. Once that is so of many people, it never is again."""
+    """Mask where the Gaussian approximation fails: where sd exceeds the mean, and ever after if that mean is large."""
     is_wide = ~(deviations <= ode)
     has_broken = np.logical_or.accumulate(is_wide[:, -1] & (ode[:, -1] >= _MANY))
     applies = ~is_wide & ~has_broken[:, None]
@@ -86,8 +86,8 @@ def _where_gaussian(ode: Floats, deviations: Floats) -> Floats:
     return np.where(applies, deviations, np.nan)
 
 
-def _eventful(total: Floats) -> slice:
-    """The times up to a little after the last at which anything shows."""
+def _active_times(total: Floats) -> slice:
+    """The output times until shortly after the total last exceeds 0.1% of its maximum."""
     visible = np.flatnonzero(total > 1e-3 * total.max())
     last = int(visible[-1] * _WITH_MARGIN) + 3 if len(visible) else len(total)
     return slice(last if last < 0.8 * len(total) else None)

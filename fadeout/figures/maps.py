@@ -8,19 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import SubFigure
 
-from fadeout.figures.curves import shown_states
+from fadeout.figures.curves import shown_compartments
 from fadeout.figures.style import label, time_label
 from patchmodel.arrays import Floats
 from patchmodel.process.metapopulation import Coordinates
 from patchmodel.scenario.scenario import Scenario
 
 FEWEST_PATCHES = 10  # fewer are read better from their own panels
-_OUTLYING = 1  # per cent of the patches at each end, which must not use up the colours
+_OUTLYING = 1  # per cent of the patches at each end, which must not stretch the colour scale
 _OPEN_ENDS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 
 
 def draw_map(axes: Axes, scenario: Scenario, values: Floats, name: str) -> tuple[Floats, Floats]:
-    """Patches whose value is nan are grey. Gives where each lies on the two axes."""
+    """Patches whose value is nan are grey. Returns the plotted x and y of each."""
     coordinates, population = scenario.geography.coordinates, scenario.population
     assert coordinates
     east, stretch = flattened(coordinates)
@@ -48,7 +48,7 @@ def draw_map(axes: Axes, scenario: Scenario, values: Floats, name: str) -> tuple
 
 
 def flattened(coordinates: Coordinates) -> tuple[Floats, float]:
-    """East in one piece, and how much longer a unit of north is than one of east."""
+    """Eastings unwrapped across the date line, and the aspect ratio of an equirectangular projection."""
     east = coordinates.east
     if not coordinates.on_sphere:
         return east, 1
@@ -61,11 +61,11 @@ MOST_LATTICES = 4
 
 
 def draw_space_time(area: SubFigure, scenario: Scenario, profiles: dict[str, np.ndarray]) -> None:
-    """One row for each patch, and one column for each of the named profiles [time, place, state]."""
+    """One row for each patch, and one column for each of the named profiles [time, place, compartment]."""
     space, lattice = scenario.process.metapopulation.space, scenario.lattice
     assert lattice is not None
     assert space.position is not None
-    rows, name = shown_states(scenario)
+    rows, name = shown_compartments(scenario)
     densities = {title: people[:, :, rows].sum(axis=2) / space.volume for title, people in profiles.items()}
     # The square root keeps the thin edge of a front visible beside a dense start.
     norm = PowerNorm(0.5, 0, max(float(np.quantile(each, 0.999)) for each in densities.values()) or 1)

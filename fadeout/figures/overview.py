@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from abm.ensemble.statistics import EnsembleStatistics
 from fadeout.figures import maps
-from fadeout.figures.curves import Curves, shown_states
+from fadeout.figures.curves import Curves, shown_compartments
 from fadeout.figures.style import (
     BLUE,
     DASHES,
@@ -45,16 +45,14 @@ def ensemble_figure(scenario: Scenario, ode: DeterministicSolution, statistics: 
             "mean of runs": statistics.mean_profile(),
         }
     beside = partial(_draw_final_sizes, scenario=scenario, ode=ode, statistics=statistics)
-    scatter = None
-    with suppress(NoAnswer, RateError):  # the band is not worth a long wait
-        scatter = linear_noise.scatter(MeanField(scenario.process), linear_noise.FULL_EFFORT / 2)
-    return _figure(
-        scenario, Curves.of(scenario, ode, statistics, scatter), statistics.mean()[-1, :-1], beside, profiles
-    )
+    noise = None
+    with suppress(NoAnswer, RateError):  # the band is not worth a long computation
+        noise = linear_noise.scatter(MeanField(scenario.process), linear_noise.FULL_EFFORT / 2)
+    return _figure(scenario, Curves.of(scenario, ode, statistics, noise), statistics.mean()[-1, :-1], beside, profiles)
 
 
 def solution_figure(scenario: Scenario, ode: DeterministicSolution) -> Figure:
-    beside = partial(_draw_states, scenario=scenario, ode=ode)
+    beside = partial(_draw_compartments, scenario=scenario, ode=ode)
     return _figure(scenario, Curves.of(scenario, ode, None), ode.trajectory[-1], beside, {"PDE": ode.profile})
 
 
@@ -101,7 +99,7 @@ def _draw_top(scenario: Scenario, curves: Curves, beside: Callable[[Axes], None]
     left, right = area.subplots(1, 2, width_ratios=[3, 2])
     curves.draw(left, -1)
     where = label(scenario.patches[0], 40) if len(scenario.patches) == 1 else "All patches"
-    left.set(title=where, xlabel=time_label(scenario.unit), ylabel=label(shown_states(scenario)[1], 40))
+    left.set(title=where, xlabel=time_label(scenario.unit), ylabel=label(shown_compartments(scenario)[1], 40))
     left.legend()
     beside(right)
 
@@ -110,12 +108,12 @@ def _draw_maps(scenario: Scenario, curves: Curves, counts: Floats, area: SubFigu
     sizes, timing = area.subplots(1, 2)
     source, infected = ("ODE", curves.ode[:, :-1]) if curves.mean is None else ("mean of runs", curves.mean[:, :-1])
     population = np.where(scenario.population > 0, scenario.population, np.nan)
-    maps.draw_map(sizes, scenario, counts[:, -1] / population, "cases per head")
+    maps.draw_map(sizes, scenario, counts[:, -1] / population, "cases per capita")
     is_highest = infected >= (1 - SOLVER_NOISE) * infected.max(axis=0)  # of a plateau, its start is shown
     peaks = np.where(infected.any(axis=0), curves.times[is_highest.argmax(axis=0)], np.nan)
     maps.draw_map(timing, scenario, peaks, time_label(scenario.unit))
     sizes.set_title(f"Cases by the end ({source})")
-    timing.set_title(f"When the infected peak ({source})")
+    timing.set_title(f"Time of peak prevalence ({source})")
 
 
 def _draw_patches(scenario: Scenario, curves: Curves, patches: Ints, columns: int, area: SubFigure) -> None:
@@ -123,7 +121,7 @@ def _draw_patches(scenario: Scenario, curves: Curves, patches: Ints, columns: in
     which = "each patch" if len(patches) == count else f"{len(patches)} of the {count:,} patches, largest to smallest"
     area.suptitle(f"Residents of {which}, each on its own scale", x=0.01, ha="left", fontsize=11, color=GREY)
     area.supxlabel(time_label(scenario.unit), fontsize=10)
-    area.supylabel(label(shown_states(scenario)[1], 40), fontsize=10)
+    area.supylabel(label(shown_compartments(scenario)[1], 40), fontsize=10)
     grid = area.add_gridspec(math.ceil(len(patches) / columns), columns)
     for position, patch in enumerate(patches):
         axes = area.add_subplot(grid[divmod(position, columns)])
@@ -146,24 +144,26 @@ def _draw_final_sizes(
             ode.trajectory[-1, :, :-1].sum(),
             "people",
         )
-    width = math.ceil((np.ptp(sizes) + 1) / np.clip(2 * math.sqrt(len(sizes)), 10, 50))  # whole, as the sizes are
+    width = math.ceil((np.ptp(sizes) + 1) / np.clip(2 * math.sqrt(len(sizes)), 10, 50))  # an integer, like the sizes
     axes.hist(
         sizes, np.arange(sizes.min() - 0.5, sizes.max() + width, width).tolist(), color=BLUE, alpha=0.7, label="runs"
     )
     axes.axvline(predicted, color=VERMILION, linestyle="--", linewidth=2, label="ODE")
     if scenario.infected and sizes.min() < scenario.major <= sizes.max():
-        axes.axvline(scenario.major, color=GREY, linestyle=":", label="major from here")
+        axes.axvline(scenario.major, color=GREY, linestyle=":", label="major-outbreak threshold")
     axes.set(title=f"Final sizes of {plural(len(sizes), 'run')}", xlabel=f"{name} at the end", ylabel="runs")
     count_ticks(axes.xaxis, 5)
     axes.locator_params(axis="y", integer=True)
     axes.legend()
 
 
-def _draw_states(axes: Axes, scenario: Scenario, ode: DeterministicSolution) -> None:
+def _draw_compartments(axes: Axes, scenario: Scenario, ode: DeterministicSolution) -> None:
     lines = axes.plot(scenario.times, ode.trajectory[:, :, :-1].sum(axis=1), linewidth=2)
-    for number, line in enumerate(lines):  # so that no state is told by its colour alone
+    for number, line in enumerate(lines):  # so that colour alone need not tell compartments apart
         line.set_linestyle(DASHES[number % len(DASHES)])
-    axes.set(title="Every state", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1]))
+    axes.set(title="All compartments", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1]))
     axes.set_ylim(bottom=0)
     count_ticks(axes.yaxis, 5)
-    axes.legend(lines, [label(state, 20) for state in scenario.states], ncols=1 + len(lines) // 8, handlelength=3)
+    axes.legend(
+        lines, [label(compartment, 20) for compartment in scenario.states], ncols=1 + len(lines) // 8, handlelength=3
+    )

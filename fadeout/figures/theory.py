@@ -1,4 +1,4 @@
-"""The figure of `analyze`: what theory expects of whole people."""
+"""The figure of `analyze`: analytical predictions for the stochastic model."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fadeout.figures.curves import Curves, shown_states
+from fadeout.figures.curves import Curves, shown_compartments
 from fadeout.figures.maps import draw_map
 from fadeout.figures.style import BLUE, GREY, VERMILION, count_ticks, label, large_heading, styled_figure, time_label
 from fadeout.wording import rounded
@@ -19,20 +19,20 @@ from patchmodel.arrays import Floats
 from patchmodel.scenario.scenario import Scenario
 
 _MOST_BARS = 20
-_RISK = "chance that one case starts a major outbreak"
+_RISK = "probability of a major outbreak from one case"
 
 
 def theory_figure(
     scenario: Scenario,
     ode: DeterministicSolution,
-    scatter: LinearNoise | None,
+    noise: LinearNoise | None,
     by_patch: dict[str, float] | None,
     fluctuations: dict[str, Any] | None,
     final_size: dict[str, list[float]] | None,
     quasi_stationary: dict[str, Any] | None,
 ) -> Figure:
     """A panel for each quantity of `Analysis` that exists. `by_patch` is the outbreak probability."""
-    panels: list[Callable[[Axes], None]] = [partial(_draw_band, scenario, Curves.of(scenario, ode, None, scatter))]
+    panels: list[Callable[[Axes], None]] = [partial(_draw_band, scenario, Curves.of(scenario, ode, None, noise))]
     if by_patch and len(by_patch) > 1:
         panels.append(partial(_draw_risk, scenario, np.array(list(by_patch.values()))))
     if fluctuations:
@@ -54,25 +54,25 @@ def _draw_band(scenario: Scenario, curves: Curves, axes: Axes) -> None:
     curves.draw(axes, -1)
     has_band = curves.predicted_sd is not None and np.isfinite(curves.predicted_sd[:, -1]).any()
     title = "All patches" if has_band else "All patches; linear noise gives no band here"
-    axes.set(title=title, xlabel=time_label(scenario.unit), ylabel=label(shown_states(scenario)[1], 40))
+    axes.set(title=title, xlabel=time_label(scenario.unit), ylabel=label(shown_compartments(scenario)[1], 40))
     axes.legend()
 
 
-def _draw_risk(scenario: Scenario, chances: Floats, axes: Axes) -> None:
-    axes.set_title("Where one case is most dangerous")
+def _draw_risk(scenario: Scenario, probabilities: Floats, axes: Axes) -> None:
+    axes.set_title("Outbreak probability by patch")
     population, coordinates = scenario.population, scenario.geography.coordinates
-    if len(chances) <= _MOST_BARS:
-        order = np.argsort(chances, kind="stable")
-        axes.barh(range(len(order)), chances[order], color=BLUE)
+    if len(probabilities) <= _MOST_BARS:
+        order = np.argsort(probabilities, kind="stable")
+        axes.barh(range(len(order)), probabilities[order], color=BLUE)
         axes.set_yticks(range(len(order)), [label(scenario.patches[patch], 24) for patch in order])
         axes.set(xlabel=_RISK, ylabel="patch", xlim=(0, 1))
     elif coordinates:
-        draw_map(axes, scenario, chances, _RISK)
+        draw_map(axes, scenario, probabilities, _RISK)
     elif np.ptp(population) > 0 and population.min() > 0:
-        axes.plot(population, chances, ".", color=BLUE)
+        axes.plot(population, probabilities, ".", color=BLUE)
         axes.set(xscale="log", xlabel="people in the patch", ylabel=_RISK, ylim=(0, 1))
     else:
-        axes.plot(np.arange(1, len(chances) + 1), chances, ".", color=BLUE)
+        axes.plot(np.arange(1, len(probabilities) + 1), probabilities, ".", color=BLUE)
         axes.set(xlabel="number of the patch", ylabel=_RISK, ylim=(0, 1))
 
 
@@ -86,13 +86,13 @@ def _draw_spectrum(scenario: Scenario, noise: dict[str, Any], axes: Axes) -> Non
             1 / noise["period"], color=GREY, linestyle=":", label=f"period ({unit}): {rounded(noise['period'])}"
         )
         axes.legend()
-    axes.set(title="Spectrum of the infected at the endemic state", xlabel=f"cycles per {unit}")
+    axes.set(title="Power spectrum of prevalence at the endemic state", xlabel=f"cycles per {unit}")
     axes.set_ylabel(f"power (people² · {unit})")
 
 
 def _draw_distribution(distribution: dict[str, Any], title: str, what: str, axes: Axes) -> None:
-    chances = distribution["probability"]
-    shown = chances[: int(np.searchsorted(np.cumsum(chances), 0.999)) + 2]
+    probabilities = distribution["probability"]
+    shown = probabilities[: int(np.searchsorted(np.cumsum(probabilities), 0.999)) + 2]
     axes.stairs(shown, np.arange(len(shown) + 1) - 0.5, fill=True, color=BLUE, alpha=0.7)
     axes.set(title=title, xlabel=what, ylabel="probability")
     if max(shown) > 30 * np.median(shown) and len(shown) > 50:  # early fade-outs would dwarf all else

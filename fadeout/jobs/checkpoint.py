@@ -1,6 +1,6 @@
 """A job's progress on disk, from which it can resume after a crash.
 
-The file is an SQLite database, whose transactions leave it whole whenever the process dies or the disk fills. It
+The file is an SQLite database, whose transactions leave it consistent whenever the process dies or the disk fills. It
 holds plain arrays and JSON, so opening one runs no code.
 """
 
@@ -26,7 +26,7 @@ FORMAT = 1
 FILE = "checkpoint.sqlite"  # in a command's folder
 
 _SECONDS_APART = 2.0
-_MOST_OF_THE_TIME = 0.05  # that saving may take
+_MOST_TIME_SHARE = 0.05  # that saving may take
 _ROWS_BYTES = 2**26  # in one record
 _TABLES = """
     CREATE TABLE job (format INTEGER, identity TEXT, seed TEXT, events INTEGER, seconds REAL, is_finished INTEGER);
@@ -39,7 +39,7 @@ _WHOLE = -1  # in place of a first row
 
 @dataclass
 class Effort:
-    """All that a job has done so far."""
+    """The events and seconds that a job has spent so far."""
 
     events: int = 0
     seconds: float = 0.0
@@ -63,7 +63,7 @@ class Checkpoint:
         self._unsaved: dict[int, Reducer] = {}
         self._due = time.monotonic() + _SECONDS_APART
         if path.exists() and not _is_checkpoint(path):
-            raise ScenarioError("this file is no checkpoint, or is damaged; move or delete it", file=str(path))
+            raise ScenarioError("this file is not a checkpoint, or is damaged; move or delete it", file=str(path))
         self.is_ours = resume and path.exists() and self._read()
 
     @property
@@ -71,7 +71,7 @@ class Checkpoint:
         return sum(self._saved.values())
 
     def restore(self, part: int, reducer: Reducer) -> None:
-        """Bring a fresh reducer to where the part was left, and watch it from now on."""
+        """Bring a fresh reducer to where the part was left, and save it from now on."""
         self._unsaved[part] = reducer
         if part not in self._saved:
             return
@@ -110,7 +110,7 @@ class Checkpoint:
         self._saved |= {part: reducer.count for part, reducer in self._unsaved.items()}
         self._unsaved = dict(list(self._unsaved.items())[-1:])  # the earlier parts are finished
         now = time.monotonic()
-        self._due = now + max(_SECONDS_APART, (now - began) / _MOST_OF_THE_TIME)
+        self._due = now + max(_SECONDS_APART, (now - began) / _MOST_TIME_SHARE)
 
     def _records(self, part: int, reducer: Reducer) -> Iterator[tuple[int, str, int, bytes]]:
         if (saved := self._saved.get(part, 0)) == reducer.count:
@@ -166,7 +166,7 @@ class Checkpoint:
         except ScenarioError:
             raise
         except (OSError, sqlite3.OperationalError) as error:
-            cause = f"cannot use the checkpoint ({error}); make room or mend the folder, and go on with --resume"
+            cause = f"cannot use the checkpoint ({error}); make room or fix the folder, and continue with --resume"
             raise ScenarioError(cause, file=str(self.path)) from None
         except (sqlite3.DatabaseError, ValueError, LookupError, EOFError, zlib.error) as error:
             cause = f"this checkpoint is damaged ({error}); delete it to start afresh"
@@ -174,20 +174,20 @@ class Checkpoint:
 
 
 def saved_engine(path: Path) -> str | None:
-    """That of the job in this file."""
-    identity, _ = _glance(path)
+    """The engine of the job in this checkpoint."""
+    identity, _ = _peek(path)
     return next((name for name in engines.NAMES if name == identity.get("engine")), None)
 
 
 def discard_finished(path: Path, command: str) -> None:
-    """Once the command's results are safe. Another job's checkpoint stays."""
-    identity, is_finished = _glance(path)
+    """Delete this command's finished checkpoint, once its results are written. Another job's stays."""
+    identity, is_finished = _peek(path)
     if is_finished and identity.get("command") == command:
         with suppress(OSError):
             path.unlink()
 
 
-def _glance(path: Path) -> tuple[dict[str, Any], bool]:
+def _peek(path: Path) -> tuple[dict[str, Any], bool]:
     """The job's identity, and whether it is finished. What is wrong with a file is left for `Checkpoint` to say."""
     with suppress(sqlite3.Error, OSError, ValueError, TypeError):
         if path.is_file():
@@ -215,7 +215,7 @@ def _encoded(array: np.ndarray) -> bytes:
 
 
 def scenario_identity(scenarios: Sequence[Scenario]) -> dict[str, Any]:
-    """Their part of a job's identity, under the names that a user knows."""
+    """The scenarios' part of a job's identity, keyed by names that an error can show to the user."""
     identity: dict[str, Any] = {}
     for letter, scenario in zip(("", "B's "), scenarios, strict=False):
         for section, keys in scenario.to_dict().items():

@@ -32,7 +32,7 @@ _FAMILY_SPACING = 2**128  # between the seeds of independent ensembles, far abov
 
 
 class EnsembleSpec(NamedTuple):
-    """One ensemble. Those of one `family` share their random numbers, run by run; others are independent.
+    """An ensemble to run. Those of one `family` use common random numbers, run by run; others are independent.
 
     Family 0 has the runs of `simulate` with the same seed.
     """
@@ -43,7 +43,7 @@ class EnsembleSpec(NamedTuple):
 
 
 class Job:
-    """Within `with job.doing(...)`: `prepare` the largest scenario, `announce` all ensembles, and `fill` from each."""
+    """Within `with job.identified_by(...)`: `prepare` the largest scenario, `announce` all ensembles, `fill` each."""
 
     def __init__(self, runs: int, **given: Unpack[JobOptions]) -> None:
         """The option `scale` is left to the caller, who loads the scenarios."""
@@ -78,8 +78,8 @@ class Job:
         self.engine = engines.with_individuals(self.engine, extension.purpose)
         self._engine_options = {"extension": extension}
 
-    def doing(self, command: str, scenarios: Sequence[Scenario], **options: Any) -> Self:
-        """Name all else that decides the results, so that only the same job goes on from a checkpoint."""
+    def identified_by(self, command: str, scenarios: Sequence[Scenario], **options: Any) -> Self:
+        """Record all else that determines the results, so that only the same job resumes from a checkpoint."""
         for scenario in scenarios:
             self.engine = engines.permitted(self.engine, scenario.process)
         if self._path is not None:
@@ -106,7 +106,7 @@ class Job:
         self._display.stage(description)
 
     def prepare(self, scenario: Scenario) -> None:
-        """Build the engine, which refuses here a scenario that it cannot run. `auto` waits to hear of the events."""
+        """Build the engine, which may refuse the scenario. `auto` is resolved later, from the expected events."""
         self._largest = scenario.process
         if self.engine != "auto":
             self.stage(f"Preparing the {self.engine} engine")
@@ -118,14 +118,14 @@ class Job:
         return self._prepared
 
     def seconds_per_round(self, events: Sequence[float]) -> float:
-        """For one run of each ensemble, given the events that each is expected to take. This settles `auto`."""
+        """The expected time for one run of each ensemble, given their expected events. This resolves `auto`."""
         if self.engine == "auto":
             self.engine = automatic.choice(self._largest, max(events))
             self.stage(f"Preparing the {self.engine} engine")
         return sum(map(self.engine_for(self._largest).seconds_per_run, events))
 
     def announce(self, events: Sequence[float]) -> None:
-        """Say how much is to come."""
+        """Open the checkpoint, and report the number of runs and the expected time."""
         seconds = self.runs * self.seconds_per_round(events)
         if self._path is not None:
             self._open_checkpoint(Path(self._path))
@@ -154,7 +154,7 @@ class Job:
             for _ in range(reducer.count, self.runs):
                 try:
                     runs = [next(stream) for stream in streams]
-                except KeyboardInterrupt:  # here the reducer is whole, as it may not be within `add`
+                except KeyboardInterrupt:  # here the reducer is consistent, as it may not be within `add`
                     if checkpoint and (checkpoint.is_ours or checkpoint.is_due):
                         checkpoint.save()
                     raise
@@ -188,11 +188,11 @@ class Job:
         self.seed = checkpoint.seed = self.seed if checkpoint.seed is None else checkpoint.seed
         self._effort = checkpoint.effort
         if checkpoint.is_ours:
-            self._display.tell(f"Going on from {checkpoint.runs_saved:,} saved runs.")
+            self._display.tell(f"Resuming from {checkpoint.runs_saved:,} saved runs.")
         elif self._resume:
             self._display.tell("There is no checkpoint to resume from, so the job starts afresh.")
         elif checkpoint.path.exists():
-            self._display.tell("An unfinished job is here. --resume would go on with it; this one may replace it.")
+            self._display.tell("An unfinished job is here. --resume would continue it; this one may replace it.")
 
     def _worker_count(self) -> int:
         available = self._cluster.count_workers() if self._cluster else core_count()

@@ -1,4 +1,4 @@
-"""Word on standard error of what is going on."""
+"""Progress reports on standard error."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,8 +9,8 @@ from rich.console import Console
 
 from fadeout.wording import duration, plural, rounded
 
-_WORTH_AN_ESTIMATE = 20  # seconds
-_WORTH_A_WARNING = 600
+_ESTIMATE_ABOVE = 20  # seconds
+_WARN_ABOVE = 600
 _PLAIN_MARKS = 10
 
 
@@ -47,33 +47,33 @@ class Progress:
 
     def announce(self, runs: int, engine: str, seed: int, events: float, seconds: float) -> None:
         self._console.print(f"Starting {plural(runs, 'run')} with the {engine} engine and seed {seed}.")
-        if seconds > _WORTH_AN_ESTIMATE:
-            # Whoever asked for quiet would still not want to wait for hours unawares.
-            was_quiet, self._console.quiet = self._console.quiet, self._console.quiet and seconds < _WORTH_A_WARNING
+        if seconds > _ESTIMATE_ABOVE:
+            # A very long job is announced even without `progress`.
+            was_quiet, self._console.quiet = self._console.quiet, self._console.quiet and seconds < _WARN_ABOVE
             self._console.print(_estimate(engine, events, seconds))
             self._console.quiet = was_quiet
 
     def count(self, total: int, things: str) -> Callable[[int], None]:
-        """What to call with the number that have just been done."""
+        """Start counting, and return a function that advances the count."""
         self._bar.reset(self._task, total=total, description=f"{total:,} {things}")
         if self._is_live:
             return partial(self._bar.advance, self._task)
         if self._console.quiet:
             return lambda _: None
-        done, last_word = 0, self._console.get_time()
+        done, last_line = 0, self._console.get_time()
 
         def advance(more: int) -> None:
-            nonlocal done, last_word
+            nonlocal done, last_line
             done += more
-            if done * _PLAIN_MARKS % total < more * _PLAIN_MARKS and self._console.get_time() > last_word + 5:
-                last_word = self._console.get_time()
+            if done * _PLAIN_MARKS % total < more * _PLAIN_MARKS and self._console.get_time() > last_line + 5:
+                last_line = self._console.get_time()
                 self._console.print(f"{done:,} of {total:,} {things} done")
 
         return advance
 
 
 def _estimate(engine: str, events: float, seconds: float) -> str:
-    if engine == "leap":  # whose cost goes by time and places, and not by events or people
+    if engine == "leap":  # whose cost depends on time and places, not on events or people
         return f"Expect about {duration(seconds)}. Fewer --runs, or an earlier time.end, would be quicker."
     return (
         f"A run takes up to about {rounded(events, 2)} events, so expect about {duration(seconds)}. "

@@ -1,4 +1,4 @@
-"""Writing a result folder: whole or not at all, and never over what is not ours."""
+"""Writing a result folder: completely or not at all, and never over the user's own files."""
 
 import json
 import os
@@ -15,11 +15,11 @@ from fadeout.output.provenance import SUMMARY, checksum, is_summary
 from patchmodel.errors import ScenarioError, listed
 
 _DRAFT = ".fadeout-draft-"
-_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_SYSTEM_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def earlier_summary(folder: Path) -> dict[str, Any] | None:
-    """That of the results which the folder holds, if it holds any."""
+    """The summary of the results already in the folder, if any."""
     try:
         summary = json.loads((folder / SUMMARY).read_text("utf-8"))
     except (OSError, ValueError):
@@ -38,7 +38,7 @@ def check_folder(folder: Path) -> None:
         raise ScenarioError(f"{existing.name} is a file; choose a folder with --out", file=str(folder))
     if not os.access(existing, os.W_OK | os.X_OK):
         raise ScenarioError("this folder cannot be written to; choose another with --out", file=str(folder))
-    foreign = [name for name in names if name not in _LITTER and not name.startswith((_DRAFT, checkpoint.FILE))]
+    foreign = [name for name in names if name not in _SYSTEM_FILES and not name.startswith((_DRAFT, checkpoint.FILE))]
     if foreign and earlier_summary(folder) is None:
         raise ScenarioError(
             f"this folder holds files that are not fadeout's results ({listed(foreign, 3)}); "

@@ -21,12 +21,12 @@ def row_names(scenario: Scenario) -> list[str]:
 
 
 def wide(scenario: Scenario, axes: Mapping[str, Any], counts: np.ndarray) -> pd.DataFrame:
-    """Counts whose last axis is the row, with one column for each state and one for the cases."""
+    """Counts whose last axis is the row, with one column for each compartment and one for the cases."""
     return tidy(axes, {name: counts[..., row] for row, name in enumerate(row_names(scenario))})
 
 
 def profiles(scenario: Scenario, columns: Mapping[str, Floats]) -> pd.DataFrame | None:
-    """People as [time, place, state], turned into densities. None without a lattice."""
+    """Counts [time, place, compartment] as densities. None without a lattice."""
     space = scenario.process.metapopulation.space
     if space.position is None:
         return None

@@ -61,7 +61,7 @@ def _versions() -> dict[str, str]:
 
 
 def as_typed(value: Any, scenario: Scenario) -> Any:
-    """Its keys, or any other nested dicts and lists that name its files."""
+    """Nested dicts and lists, with the full paths of the scenario's files replaced by the names that the user typed."""
     typed = _typed_names(scenario)
     return mapped(value, lambda leaf: typed.get(leaf, leaf) if isinstance(leaf, str) else leaf) if typed else value
 
@@ -86,7 +86,7 @@ def mapped(value: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def _typed_names(scenario: Scenario) -> dict[str, str]:
-    """By full path. Of a.csv and old/a.csv, which both end the path of the second, the longer is its name."""
+    """The typed name of each full path. If a.csv and old/a.csv both match its end, the longer is taken."""
     origin = scenario.provenance
     full_paths = [name for name, _ in origin.hashes if Path(name).is_absolute()]
     if not full_paths:

@@ -79,7 +79,7 @@ def _fitted(points: Floats, most_height: float) -> tuple[Floats, int]:
 
 
 def _strengths(links: Links) -> Floats:
-    """From 0 to 1."""
+    """The square roots of the weights, scaled to at most 1."""
     return np.sqrt(links.weight / (links.weight.max() or 1))
 
 
@@ -100,7 +100,7 @@ def _arrows(kind: str, links: Links, points: Floats, radii: Floats, bend: float)
 
 
 def _lines(kind: str, links: Links, points: Floats) -> Iterator[Stroke]:
-    """All of about one width are one path."""
+    """Links of similar width share one SVG path."""
     steps = np.ceil(_WIDTHS * _strengths(links)).clip(1)
     widest = np.clip(25 / math.sqrt(len(steps)), 0.3 if np.ptp(steps) == 0 else 2.5, 3)
     ends = np.hstack([points[links.origin], points[links.destination]])

@@ -118,7 +118,7 @@ def _circle(count: int) -> Floats:
 
 
 def _by_distances(links: Links, count: int) -> Floats:
-    """Classical scaling of the steps to a few patches. Springs would take minutes for thousands of patches."""
+    """Pivot multidimensional scaling of graph distances. A spring layout takes minutes for thousands of patches."""
     graph = sparse.csr_array((np.ones(len(links.origin)), (links.origin, links.destination)), shape=(count, count))
     pivots = np.random.default_rng(0).permutation(count)[:_PIVOTS] if count > 2 * _PIVOTS else np.arange(count)
     steps = csgraph.dijkstra(graph, directed=False, indices=pivots, unweighted=True)

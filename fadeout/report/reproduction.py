@@ -67,7 +67,7 @@ def scenario_arguments(scenario: Scenario) -> list[str]:
 
 
 def source_argument(scenario: Scenario) -> str:
-    """As the user named it."""
+    """The file or example, as the user named it."""
     origin = scenario.provenance
     if origin.file is None or not origin.file.isprintable():
         raise NeedsFile
@@ -77,7 +77,7 @@ def source_argument(scenario: Scenario) -> str:
 
 
 def setting_options(option: str, settings: Sequence[tuple[str, Any]]) -> list[str]:
-    """Of two with one name only the later counts, and it must stay behind all that came between."""
+    """Of two settings with one name only the later is kept, in its own position."""
     texts: dict[str, str] = {}
     for name, value in settings:
         texts.pop(name, None)
@@ -130,7 +130,7 @@ def keys_as_typed(scenario: Scenario) -> dict[str, Any]:
 
 
 def _graphml(graph: nx.Graph, patches: tuple[str, ...]) -> bytes:
-    """As it was understood, since the user's nodes may be any objects."""
+    """The graph as it was read, since the user's nodes may be any objects."""
     numbers = {name: number for number, name in enumerate(patches)}
     weights = read_graph(Sources(Path()), GraphValue(graph=graph), numbers)
     named = nx.DiGraph()

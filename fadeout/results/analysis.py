@@ -1,4 +1,4 @@
-"""What theory says without simulating: of the ODE, and of how whole people depart from it."""
+"""`analyze`: the deterministic analysis, with the branching process, linear noise and the master equation."""
 
 import math
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ _QUANTITIES = (
 
 @dataclass(frozen=True)
 class OutbreakTheory:
-    """The little of an analysis that an ensemble is compared with."""
+    """R0 and the outbreak probability, with which an ensemble is compared."""
 
     r0: float | None
     outbreak_probability: float | None
@@ -44,7 +44,7 @@ class OutbreakTheory:
 
 
 class Analysis(OdeAnalysis, Result):
-    """Each quantity is worked out when first read. One that does not exist is None, and `notes` says why."""
+    """Each quantity is computed when first read. One that is undefined is None, and `notes` says why."""
 
     command = "analyze"
     headings = Headings(
@@ -56,8 +56,8 @@ class Analysis(OdeAnalysis, Result):
 
     @cached_property
     def outbreak_probability(self) -> float | None:
-        """The chance that the scenario's own seeds start a major outbreak, by the branching process."""
-        return self._reasons.attempt("outbreak probability", self._branching.of_seeds)
+        """The probability that the scenario's seeds start a major outbreak, by the branching process."""
+        return self._undefined.attempt("outbreak probability", self._branching.of_seeds)
 
     @cached_property
     def outbreak_probability_by_patch(self) -> dict[str, float] | None:
@@ -66,57 +66,59 @@ class Analysis(OdeAnalysis, Result):
 
     @cached_property
     def deviations(self) -> pd.DataFrame | None:
-        """time, patch, state, ode, sd: how far runs scatter about the ODE, by the linear noise approximation."""
-        if self._scatter is None:
+        """time, patch, state, ode, sd: the standard deviation about the ODE, by the linear noise approximation."""
+        if self._noise is None:
             return None
         scenario = self.scenario
         axes = {"time": scenario.times, "patch": scenario.patches, "state": frames.row_names(scenario)}
-        return frames.tidy(axes, {"ode": self._ode.trajectory, "sd": self._scatter.counts[:, :-1, :-1]})
+        return frames.tidy(axes, {"ode": self._ode.trajectory, "sd": self._noise.counts[:, :-1, :-1]})
 
     @cached_property
     def final_size_sd(self) -> dict[str, Any] | None:
         """The standard deviation of a major outbreak's size, in `total` and `by_patch`."""
+        name = "standard deviation of the final size"
         if (outbreak := self._outbreak) is None:
-            self._reasons["spread of the final size"] = self._reasons["final size"]
+            self._undefined[name] = self._undefined["final size"]
             return None
         (sizes, horizon), system = outbreak, self._invasion.system
-        deviations = self._reasons.attempt(
-            "spread of the final size", lambda: linear_noise.final_size_deviations(system, horizon, sizes.sum())
+        deviations = self._undefined.attempt(
+            name,
+            lambda: linear_noise.final_size_deviations(system, horizon, sizes.sum()),
         )
         if deviations is None:
             return None
         if not deviations[-1] <= sizes.sum() / 2:
-            self._reasons["spread of the final size"] = "the outbreak is too small or too chancy for a bell curve"
+            self._undefined[name] = "the outbreak is too small or too variable for a normal approximation"
             return None
         if len(sizes) > 1 or self.scenario.lattice:
             self._invasion.notes.append(
-                "The spread of the final size is of outbreaks that reach every place, and lose no wave in a trough."
+                "The final size's standard deviation is for outbreaks that reach every place and survive troughs."
             )
         return {"total": float(deviations[-1]), "by_patch": self._by_patch(deviations[:-1])}
 
     @cached_property
     def fluctuations(self) -> dict[str, Any] | None:
-        """At the endemic state: `sd` by patch and state, and for all infected their deviation and spectrum."""
+        """At the endemic state: `sd` by patch and compartment, and the sd and power spectrum of prevalence."""
         if (state := self._endemic_state) is None:
-            self._reasons["stationary fluctuations"] = self._reasons["endemic state"]
+            self._undefined["stationary fluctuations"] = self._undefined["endemic state"]
             return None
-        noise = self._reasons.attempt("stationary fluctuations", lambda: fluctuations(self._invasion.system, state))
+        noise = self._undefined.attempt("stationary fluctuations", lambda: fluctuations(self._invasion.system, state))
         if noise is None:
             return None
         if noise.period is None:
-            self._reasons["period of the fluctuations"] = "their spectrum has no peak"
+            self._undefined["period of the fluctuations"] = "their spectrum has no peak"
         infected = state[self._invasion.system.cells_of(self.scenario.process.infected)].sum()
         if noise.infected > infected / 2:
             self._invasion.notes.append(
                 f"The endemic state has {rounded(infected)} infected, but fluctuations of {rounded(noise.infected)}: "
-                "whole people will soon lose the infection there, and the fluctuations describe larger populations."
+                "stochastic runs will soon lose the infection there, and the fluctuations describe larger populations."
             )
         if noise.drifts:
             self._invasion.notes.append(
-                "Nothing pulls the population back to its size, so it drifts. Fluctuations are those at a given size."
+                "Nothing regulates the population size, so it drifts. Fluctuations are those at a given size."
             )
         return {
-            "sd": self._by_patch_and_state(noise.deviations),
+            "sd": self._by_patch_and_compartment(noise.deviations),
             "infected_sd": noise.infected,
             "period": noise.period,
             "frequency": noise.frequencies.tolist(),
@@ -126,30 +128,36 @@ class Analysis(OdeAnalysis, Result):
     @cached_property
     def final_size_law(self) -> dict[str, list[float]] | None:
         """The exact `probability` of each number of `cases`, seeds aside, by the master equation."""
-        law = self._reasons.attempt("exact final-size law", lambda: self._master().final_size_law())
-        return None if law is None else {"cases": list(range(len(law))), "probability": law.tolist()}
+        distribution = self._undefined.attempt("exact final-size distribution", lambda: self._master().final_size_law())
+        return (
+            None
+            if distribution is None
+            else {"cases": list(range(len(distribution))), "probability": distribution.tolist()}
+        )
 
     @cached_property
     def mean_extinction_time(self) -> float | None:
         """From the scenario's start until nobody is infected, by the master equation."""
-        return self._reasons.attempt("mean extinction time", lambda: self._master().mean_extinction_time())
+        return self._undefined.attempt("mean extinction time", lambda: self._master().mean_extinction_time())
 
     @cached_property
     def quasi_stationary(self) -> dict[str, Any] | None:
-        """Given that the infection has lasted long: the `probability` of each number `infected`, and more."""
-        law = self._reasons.attempt("quasi-stationary distribution", lambda: self._master().quasi_stationary())
-        if law is None:
+        """The distribution conditional on non-extinction: the `probability` of each number `infected`, and more."""
+        distribution = self._undefined.attempt(
+            "quasi-stationary distribution", lambda: self._master().quasi_stationary()
+        )
+        if distribution is None:
             return None
         return {
-            "infected": list(range(len(law.infected))),
-            "probability": law.infected.tolist(),
-            "mean": law.means,
-            "mean_extinction_time": law.mean_extinction_time,
+            "infected": list(range(len(distribution.infected))),
+            "probability": distribution.infected.tolist(),
+            "mean": distribution.means,
+            "mean_extinction_time": distribution.mean_extinction_time,
         }
 
     @property
     def notes(self) -> list[str]:
-        """Assumptions, and the reason for each None. Reading this works out every quantity."""
+        """Assumptions, and the reason for each None. Reading this computes every quantity."""
         for quantity in _QUANTITIES:
             getattr(self, quantity)
         notes = []
@@ -159,7 +167,7 @@ class Analysis(OdeAnalysis, Result):
             notes.append("Rates vary in time. All but the final size and the deviations take the rates of t = 0.")
         if self.outbreak_probability is not None and self._branching.has_imports:
             notes.append(
-                "Cases can arise with nobody infected, as imports or from a state that is not listed as infected. "
+                "Cases can arise with nobody infected, as imports or from a compartment not listed as infected. "
                 "The outbreak probability leaves those out."
             )
         return notes + self.notes_so_far()
@@ -168,21 +176,23 @@ class Analysis(OdeAnalysis, Result):
     def summary(self) -> dict[str, Any]:
         """What `fadeout analyze --json` prints. Of the deviations, it has those of the totals."""
         findings = {quantity: getattr(self, quantity) for quantity in _QUANTITIES}
-        if self._scatter:
-            by_state = zip(frames.row_names(self.scenario), self._scatter.counts[:, -1, :-1].T.tolist(), strict=True)
+        if self._noise:
+            by_compartment = zip(
+                frames.row_names(self.scenario), self._noise.counts[:, -1, :-1].T.tolist(), strict=True
+            )
             findings["deviations"] = {"time": self.scenario.times.tolist()} | {
-                state: [None if math.isnan(sd) else sd for sd in deviations] for state, deviations in by_state
+                name: [None if math.isnan(sd) else sd for sd in deviations] for name, deviations in by_compartment
             }
         return record("analyze", self.scenario, {**findings, "notes": self.notes})
 
     def plot(self) -> "Figure":
-        """A panel for each prediction about whole people that exists."""
+        """A panel for each prediction for the stochastic model that is defined."""
         from fadeout.figures.theory import theory_figure
 
         return theory_figure(
             self.scenario,
             self._ode,
-            self._scatter,
+            self._noise,
             by_patch=self.outbreak_probability_by_patch,
             fluctuations=self.fluctuations,
             final_size=self.final_size_law,
@@ -200,11 +210,11 @@ class Analysis(OdeAnalysis, Result):
 
     def _overall_table(self) -> SummaryTable:
         endemic, unit = self.endemic or {}, self.scenario.unit
-        noise, lasting, in_unit = self.fluctuations or {}, self.quasi_stationary or {}, f" ({unit})" if unit else ""
+        noise, stationary, in_unit = self.fluctuations or {}, self.quasi_stationary or {}, f" ({unit})" if unit else ""
         findings = [
             ("R0", self.r0),
             (f"growth rate (per {unit})" if unit else "growth rate", self.growth_rate),
-            ("chance that the seeds start a major outbreak", self.outbreak_probability),
+            ("probability of a major outbreak from the seeds", self.outbreak_probability),
             ("final size (ever infected)", sum(self.final_size.values()) if self.final_size else None),
             ("standard deviation of the final size", (self.final_size_sd or {}).get("total")),
             ("wave speed", self.wave_speed),
@@ -213,7 +223,7 @@ class Analysis(OdeAnalysis, Result):
             ("standard deviation of the infected there", noise.get("infected_sd")),
             (f"period of their fluctuations{in_unit}", noise.get("period")),
             (f"mean time to extinction{in_unit}", self.mean_extinction_time),
-            (f"the same once quasi-stationary{in_unit}", lasting.get("mean_extinction_time")),
+            (f"the same once quasi-stationary{in_unit}", stationary.get("mean_extinction_time")),
         ]
         rows = [[name, rounded(value, 6)] for name, value in findings if value is not None]
         return SummaryTable("All patches together.", ["", "value"], rows)
@@ -225,12 +235,12 @@ class Analysis(OdeAnalysis, Result):
             "outbreak from one case": self.outbreak_probability_by_patch,
             "final size": self.final_size,
         }
-        for state in next(iter(endemic.get("counts", {}).values()), ()):
-            columns[f"endemic {state}"] = {patch: counts[state] for patch, counts in endemic["counts"].items()}
+        for name in next(iter(endemic.get("counts", {}).values()), ()):
+            columns[f"endemic {name}"] = {patch: counts[name] for patch, counts in endemic["counts"].items()}
         shown = {name: values for name, values in columns.items() if values and set(values.values()) != {None}}
         rows = [[patch, *(rounded(values[patch], 5) for values in shown.values())] for patch in self.scenario.patches]
         return SummaryTable(
-            "By patch. Sizes and states are in people.", ["patch", *shown], abridged(rows) if shown else []
+            "By patch. Sizes and counts are in people.", ["patch", *shown], abridged(rows) if shown else []
         )
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:
@@ -245,32 +255,32 @@ class Analysis(OdeAnalysis, Result):
         return Branching(self._invasion)
 
     @cached_property
-    def _scatter(self) -> linear_noise.LinearNoise | None:
-        scatter = self._reasons.attempt("deviations", lambda: linear_noise.scatter(self._invasion.system))
-        if scatter and math.isfinite(scatter.holds_until):
-            self._reasons["later deviations"] = linear_noise.why_it_ends(scatter)
-        return scatter
+    def _noise(self) -> linear_noise.LinearNoise | None:
+        noise = self._undefined.attempt("deviations", lambda: linear_noise.scatter(self._invasion.system))
+        if noise and math.isfinite(noise.holds_until):
+            self._undefined["later deviations"] = linear_noise.why_it_ends(noise)
+        return noise
 
     @cached_property
-    def _master_or_refusal(self) -> MasterEquation | NoAnswer:
+    def _master_or_error(self) -> MasterEquation | NoAnswer:
         try:
             return MasterEquation(self._branching)
-        except NoAnswer as refusal:
-            return refusal
+        except NoAnswer as error:
+            return error
 
     def _master(self) -> MasterEquation:
-        if isinstance(self._master_or_refusal, NoAnswer):
-            raise self._master_or_refusal
-        return self._master_or_refusal
+        if isinstance(self._master_or_error, NoAnswer):
+            raise self._master_or_error
+        return self._master_or_error
 
 
 def analyze(scenario: Source, *, scale: float = 1) -> Analysis:
-    """R0, final size, endemic state, waves, and how whole people depart from them, from the scenario's equations."""
+    """Compute R0, final size, endemic state, waves and their stochastic counterparts, without simulating."""
     return Analysis(load(scenario, scale=scale))
 
 
 def outbreak_theory(scenario: Scenario) -> OutbreakTheory:
     analysis = Analysis(scenario)
-    r0, chance = analysis.r0, analysis.outbreak_probability
-    has_imports = chance is not None and analysis._branching.has_imports
-    return OutbreakTheory(r0, chance, has_imports, analysis.notes_so_far())
+    r0, probability = analysis.r0, analysis.outbreak_probability
+    has_imports = probability is not None and analysis._branching.has_imports
+    return OutbreakTheory(r0, probability, has_imports, analysis.notes_so_far())

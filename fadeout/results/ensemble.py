@@ -21,7 +21,7 @@ from fadeout.report.reproduction import Reproduction, python_script
 from fadeout.results.analysis import OutbreakTheory, outbreak_theory
 from fadeout.results.line_list import LineList
 from fadeout.results.result import JobResult
-from fadeout.results.solution import Solution, headline_names, solve
+from fadeout.results.solution import Solution, outcome_labels, solve
 from fadeout.results.verdict import verdict
 from fadeout.stats.estimates import wilson_interval
 from fadeout.wording import rounded
@@ -40,7 +40,7 @@ _KEPT_RUNS, _KEPT_ROWS = 100, 25_000_000  # at most, unless the user says otherw
 
 
 class Ensemble(JobResult):
-    """Runs with whole people, beside the ODE. The tables are those of the files that `save` writes."""
+    """Stochastic runs beside the ODE. The tables are those of the files that `save` writes."""
 
     command = "run"
     headings = Headings(
@@ -61,7 +61,7 @@ class Ensemble(JobResult):
         self._classes = {keyword: own.__name__ for keyword, own in classes.items()}
         if classes:
             names = " and ".join(self._classes.values())
-            self.verdict = f"The runs use {names}, of which the ODE and the theory know nothing. {self.verdict}"
+            self.verdict = f"The runs use {names}, which the ODE and the theory leave out. {self.verdict}"
         self._statistics, self._theory = statistics, theory
 
     @cached_property
@@ -71,7 +71,7 @@ class Ensemble(JobResult):
 
     @cached_property
     def trajectories(self) -> pd.DataFrame:
-        """run, time, patch, one column for each state, cases: the kept runs in full."""
+        """run, time, patch, one column for each compartment, cases: the kept runs in full."""
         kept, scenario = self._statistics.kept, self.scenario
         axes = {"run": np.arange(len(kept)), "time": scenario.times, "patch": scenario.patches}
         return frames.wide(scenario, axes, kept)
@@ -127,7 +127,7 @@ class Ensemble(JobResult):
             "ode": self.ode.headline(),
             "kept_runs": len(self._statistics.kept),
             "quantile_runs": self._statistics.quantile_runs,
-            "notes": self._theory.notes + self.ode.remarks(),
+            "notes": self._theory.notes + self.ode.notes(),
         }
         return record("run", self.scenario, findings)
 
@@ -151,13 +151,13 @@ class Ensemble(JobResult):
     def _summary_tables(self) -> list[SummaryTable]:
         scenario, outcomes, ode, totals = self.scenario, self.outcomes, self.ode.headline(), self.totals
         rows = []
-        for name, column in headline_names(scenario):
+        for name, column in outcome_labels(scenario):
             values = outcomes[column]
             numbers = ode[column], values.mean(), values[outcomes.major].mean(), *values.quantile([0.05, 0.95])
             rows.append([name, *map(rounded, numbers)])
         last = totals[totals.time == scenario.times[-1]].iloc[:-1]
-        for state, *numbers in last[["state", *_HEADERS]].to_numpy():
-            rows.append([f"{state} at the end", *map(rounded, numbers)])
+        for compartment, *numbers in last[["state", *_HEADERS]].to_numpy():
+            rows.append([f"{compartment} at the end", *map(rounded, numbers)])
         caption = (
             "All patches, in people. “Major” are the runs with a major outbreak; 5% and 95% are quantiles of all runs."
         )
@@ -210,14 +210,14 @@ def simulate(
     model: "type[Epidemic] | None" = None,
     **options: Unpack[JobOptions],
 ) -> Ensemble:
-    """Run the scenario with whole people, solve its ODE, and compare the two.
+    """Simulate the stochastic model, solve its ODE, and compare the two.
 
     Run k depends on `seed` and k alone. Without a seed one is drawn, and kept in the result. `workers`
     defaults to all cores. The first `keep` runs are kept in full: 100, or fewer of a very large scenario.
     `progress` shows a bar on standard error.
 
     `scheduler` sends the runs to a Dask cluster (its address, or a client) or to any `concurrent.futures` executor.
-    A long job saves its progress in the file `checkpoint`, and with `resume` goes on from there.
+    A long job saves its progress in the file `checkpoint`, and with `resume` continues from there.
 
     `line_list` keeps who infected whom. `person` and `model` are subclasses of `Person` and `Epidemic` to run with.
     """
@@ -229,7 +229,7 @@ def simulate(
     keep = _runs_to_keep(scenario, keep, job.runs)
     identity = extension.identity if extension and options["checkpoint"] else {}
 
-    with job.doing("run", [scenario], keep=keep, **identity):
+    with job.identified_by("run", [scenario], keep=keep, **identity):
         job.prepare(scenario)
         job.stage("Solving the ODE")
         ode = solve(scenario)

@@ -22,7 +22,7 @@ class Epidemic(model.Epidemic):
         person: type[Person] | None = None,
         line_list: bool = False,
     ) -> None:
-        """It takes the path that the run of this number takes in `simulate` with this seed."""
+        """It follows the same trajectory as run number `run` of `simulate` with this seed."""
         self._loaded = load(scenario)  # Mesa has its own use for the name `scenario`
         seed = None if seed is None else whole_number("seed", seed, 0)
         run, person = whole_number("run", run, 0), checked_class(person, Person, "person")

@@ -56,7 +56,7 @@ class LineList:
 
     @cached_property
     def generation_intervals(self) -> pd.DataFrame:
-        """run, time, infector_time, interval, censored: of each infection with an infector, whom `censored` is of."""
+        """run, time, infector_time, interval, censored: one row per transmission. `censored` is the infector's."""
         caused = np.flatnonzero(self._causes != NO_INFECTOR)
         table, causes = self.infections[["run", "time"]].take(caused), self._records[self._causes[caused]]
         return table.assign(

@@ -19,8 +19,8 @@ from patchmodel.scenario.scenario import Scenario
 Answer = TypeVar("Answer")
 
 
-class Reasons(dict[str, str]):
-    """By the quantity's name as a sentence would give it."""
+class UndefinedQuantities(dict[str, str]):
+    """Why a quantity such as R0 is undefined, by its name in a sentence."""
 
     def attempt(self, quantity: str, find: Callable[[], Answer]) -> Answer | None:
         try:
@@ -40,25 +40,25 @@ class OdeAnalysis:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._invasion = Invasion(scenario.process)
-        self._reasons = Reasons()
+        self._undefined = UndefinedQuantities()
 
     @cached_property
     def r0(self) -> float | None:
         """The spectral radius of the next-generation matrix."""
-        return self._reasons.attempt("R0", self._invasion.r0)
+        return self._undefined.attempt("R0", self._invasion.r0)
 
     @cached_property
     def r0_isolated(self) -> dict[str, float | None] | None:
         """Each patch's R0 with no travel, and no mixing with the others."""
-        numbers = self._reasons.attempt("R0 in isolation", lambda: self._isolated.r0_by_patch())
+        numbers = self._undefined.attempt("R0 in isolation", lambda: self._isolated.r0_by_patch())
         if numbers and None in numbers:
-            self._reasons["R0 in isolation for some patches"] = "the infected there never stop being infectious"
+            self._undefined["R0 in isolation for some patches"] = "the infected there never stop being infectious"
         return None if numbers is None else dict(zip(self.scenario.patches, numbers, strict=True))
 
     @cached_property
     def growth_rate(self) -> float | None:
-        """The exponential rate of the first cases, per unit of time."""
-        return self._reasons.attempt("growth rate", lambda: self._invasion.growth_rate)
+        """The initial exponential growth rate, per unit of time."""
+        return self._undefined.attempt("growth rate", lambda: self._invasion.growth_rate)
 
     @cached_property
     def final_size(self) -> dict[str, float] | None:
@@ -67,16 +67,16 @@ class OdeAnalysis:
 
     @cached_property
     def endemic(self) -> dict[str, Any] | None:
-        """`counts` by patch and state, whether it is `stable`, and the `growth_rate` and `period` of disturbances."""
+        """`counts` by patch and compartment, whether it is `stable`, and perturbations' `growth_rate` and `period`."""
         if (state := self._endemic_state) is None:
             return None
         system = self._invasion.system
-        local = self._reasons.attempt("stability of the endemic state", lambda: stability(system, state))
+        local = self._undefined.attempt("stability of the endemic state", lambda: stability(system, state))
         if local and local.period is None:
-            self._reasons["period"] = "disturbances of the endemic state do not oscillate"
+            self._undefined["period"] = "perturbations of the endemic state do not oscillate"
         by_patch = system.process.sum_stages(system.process.by_home(state.reshape(system.shape)))
         return {
-            "counts": self._by_patch_and_state(by_patch[:, system.active_states]),
+            "counts": self._by_patch_and_compartment(by_patch[:, system.active_states]),
             "stable": local and local.growth_rate < 0,
             "growth_rate": local and local.growth_rate,
             "period": local and local.period,
@@ -84,29 +84,30 @@ class OdeAnalysis:
 
     @cached_property
     def wave_speed(self) -> float | None:
-        """On a lattice, the least speed of a front into the disease-free state."""
-        return self._reasons.attempt("wave speed", lambda: self._front_of_the_wave.wave_speed())
+        """On a lattice, the minimal speed of a front invading the disease-free equilibrium."""
+        return self._undefined.attempt("wave speed", lambda: self._disease_free_dispersion.wave_speed())
 
     @cached_property
     def growth_by_wavenumber(self) -> dict[str, list[float] | None] | None:
         """On a lattice, how fast cos(kx) grows on the `disease_free` and the `endemic` state, by `wavenumber` k."""
         if (lattice := self.scenario.lattice) is None:
-            self._reasons["growth by wavenumber"] = "there is no lattice"
+            self._undefined["growth by wavenumber"] = "there is no lattice"
             return None
         wavenumbers = np.arange(lattice.sites) * np.pi / lattice.length.max()
         return {
             "wavenumber": wavenumbers.tolist(),
-            "disease_free": self._reasons.attempt(
-                "growth by wavenumber", lambda: self._front_of_the_wave.by_wavenumber(wavenumbers)
+            "disease_free": self._undefined.attempt(
+                "growth by wavenumber", lambda: self._disease_free_dispersion.by_wavenumber(wavenumbers)
             ),
-            "endemic": self._reasons.attempt(
-                "growth by wavenumber at an endemic state", lambda: self._behind_the_wave().by_wavenumber(wavenumbers)
+            "endemic": self._undefined.attempt(
+                "growth by wavenumber at an endemic state",
+                lambda: self._endemic_dispersion().by_wavenumber(wavenumbers),
             ),
         }
 
     def notes_so_far(self) -> list[str]:
         """Assumptions, and the reason for each None, of the quantities that have been read."""
-        return self._invasion.notes + self._reasons.sentences()
+        return self._invasion.notes + self._undefined.sentences()
 
     @cached_property
     def _isolated(self) -> Invasion:
@@ -116,21 +117,21 @@ class OdeAnalysis:
     @cached_property
     def _outbreak(self) -> tuple[Floats, float] | None:
         """The final sizes, and a time by which they are reached."""
-        return self._reasons.attempt(
+        return self._undefined.attempt(
             "final size", lambda: final_size(self._invasion, lambda: self._endemic_state is not None)
         )
 
     @cached_property
     def _endemic_state(self) -> Floats | None:
-        return self._reasons.attempt("endemic state", lambda: endemic_state(self._invasion))
+        return self._undefined.attempt("endemic state", lambda: endemic_state(self._invasion))
 
     @cached_property
-    def _front_of_the_wave(self) -> Dispersion:
+    def _disease_free_dispersion(self) -> Dispersion:
         if self.scenario.lattice is None:
             raise NoAnswer("there is no lattice")
         return Dispersion(self._isolated.system, self._isolated.disease_free, self.scenario.process.infected)
 
-    def _behind_the_wave(self) -> Dispersion:
+    def _endemic_dispersion(self) -> Dispersion:
         isolated = self._isolated
         state = self._endemic_state if isolated is self._invasion else None
         return Dispersion(
@@ -140,7 +141,7 @@ class OdeAnalysis:
     def _by_patch(self, values: Floats) -> dict[str, Any]:
         return dict(zip(self.scenario.patches, values.tolist(), strict=True))
 
-    def _by_patch_and_state(self, values: Floats) -> dict[str, dict[str, float]]:
-        """From [patch, active state]."""
-        states = [self.scenario.states[state] for state in self._invasion.system.active_states]
-        return {patch: dict(zip(states, own, strict=True)) for patch, own in self._by_patch(values).items()}
+    def _by_patch_and_compartment(self, values: Floats) -> dict[str, dict[str, float]]:
+        """From [patch, active compartment]."""
+        names = [self.scenario.states[row] for row in self._invasion.system.active_states]
+        return {patch: dict(zip(names, own, strict=True)) for patch, own in self._by_patch(values).items()}

@@ -136,12 +136,12 @@ def _summary(folder: Path) -> dict[str, Any]:
     if isinstance(version := summary.get("format"), int) and version > RESULTS_FORMAT:
         cause = f"this version of fadeout reads results of format {RESULTS_FORMAT}, not {version}; upgrade fadeout"
         raise ScenarioError(cause, "format", str(path))
-    if not (is_summary(summary) and _is_whole(summary)):
+    if not (is_summary(summary) and _is_complete(summary)):
         raise ScenarioError(f"this file is damaged: some keys are missing or wrong; {_AGAIN}", file=str(path))
     return dict(summary)
 
 
-def _is_whole(summary: Mapping[str, Any]) -> bool:
+def _is_complete(summary: Mapping[str, Any]) -> bool:
     contents = summary.get("contents", {})
     return (
         summary.get("format") == RESULTS_FORMAT

@@ -41,7 +41,7 @@ class Solution(Result):
 
     @cached_property
     def trajectories(self) -> pd.DataFrame:
-        """time, patch, one column for each state, cases."""
+        """time, patch, one column for each compartment, cases."""
         axes = {"time": self.scenario.times, "patch": self.scenario.patches}
         return frames.wide(self.scenario, axes, self.curves.trajectory)
 
@@ -54,7 +54,7 @@ class Solution(Result):
     def summary(self) -> dict[str, Any]:
         theory = OdeAnalysis(self.scenario)
         r0, notes = theory.r0, theory.notes_so_far()
-        return record("solve", self.scenario, {"r0": r0, "ode": self.headline(), "notes": notes + self.remarks()})
+        return record("solve", self.scenario, {"r0": r0, "ode": self.headline(), "notes": notes + self.notes()})
 
     def headline(self) -> dict[str, Any]:
         """The key `ode` of a summary."""
@@ -73,7 +73,7 @@ class Solution(Result):
             },
         }
 
-    def remarks(self) -> list[str]:
+    def notes(self) -> list[str]:
         """The reason for each None in the headline."""
         return ["No peak time in the ODE: the infected level off at their highest."] if self._peak_time is None else []
 
@@ -92,15 +92,15 @@ class Solution(Result):
     def _summary_tables(self) -> list[SummaryTable]:
         ode, r0 = self.headline(), self.summary["r0"]
         rows = [] if r0 is None else [["R0", rounded(r0, 4)]]
-        rows += [[name, rounded(ode[column], 4)] for name, column in headline_names(self.scenario)]
-        rows += [[f"{state} at the end", rounded(people, 4)] for state, people in ode["final"].items()]
+        rows += [[name, rounded(ode[column], 4)] for name, column in outcome_labels(self.scenario)]
+        rows += [[f"{compartment} at the end", rounded(people, 4)] for compartment, people in ode["final"].items()]
         return [SummaryTable("All patches, in people.", ["", "ODE"], rows)]
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:
         return {"ode.csv": self.trajectories, "profiles.csv": self.profiles}
 
 
-def headline_names(scenario: Scenario) -> list[tuple[str, str]]:
+def outcome_labels(scenario: Scenario) -> list[tuple[str, str]]:
     peak_time = f"peak time ({scenario.unit})" if scenario.unit else "peak time"
     return [("cases", "cases"), ("peak infected", "peak"), (peak_time, "peak_time")] if scenario.infected else []
 

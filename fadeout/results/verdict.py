@@ -15,12 +15,14 @@ from meanfield.ode.solver import DeterministicSolution
 from patchmodel.arrays import Bools, Floats
 from patchmodel.scenario.scenario import Scenario
 
-WORTH_A_WORD = 0.05  # a share of runs, or a relative difference
-CLOSE = 0.02
-BEYOND_CHANCE = 0.003
+_NOTABLE = 0.05  # a share of runs, or a relative difference
+_CLOSE = 0.02
+_SIGNIFICANCE = 0.003
 
 
-class Evidence:
+class _Phase:
+    """Each public method of a subclass gives its sentences, if it has anything to report."""
+
     def __init__(
         self, scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: OutbreakTheory
     ) -> None:
@@ -31,14 +33,14 @@ class Evidence:
         self.ode_infected = total_infected(scenario, ode)
 
 
-class Start(Evidence):
+class _EarlyPhase(_Phase):
+    """Whether the infection takes off, and whether as often as the branching process predicts."""
+
     def threshold(self) -> Iterator[str]:
         if (r0 := self.theory.r0) is not None:
             when = " at the start" if len(self.scenario.process.timeline) > 1 else ""
             is_beside_the_point = r0 < 1 and self.ode_cases >= self.scenario.major and not when
-            caveat = (
-                ", but that speaks only of a few cases in the disease-free steady state" if is_beside_the_point else ""
-            )
+            caveat = ", but that applies only near the disease-free equilibrium" if is_beside_the_point else ""
             yield f"R0 is {r0:.{3 if abs(r0 - 1) > 0.01 else 6}g}{when}{caveat}."
 
     def take_off(self) -> Iterator[str]:
@@ -50,9 +52,9 @@ class Start(Evidence):
         if unseeded == runs:
             return
         if len(minors) == runs and self.ode_cases < self.scenario.major:
-            foreseen = self._prediction(is_named=True) if (self.theory.outbreak_probability or 0) >= CLOSE else ""
+            predicted = self._prediction(is_named=True) if (self.theory.outbreak_probability or 0) >= _CLOSE else ""
             going_on = int(np.isnan(minors["extinct_at"]).sum())
-            yield f"Neither the ODE nor any run has a major outbreak, of {threshold} or more{foreseen}."
+            yield f"Neither the ODE nor any run has a major outbreak, of {threshold} or more{predicted}."
             if going_on:
                 yield f"In {percent(going_on / runs)} of runs it is not yet over at the end."
         elif runs == 1:
@@ -61,7 +63,7 @@ class Start(Evidence):
         elif not len(minors):
             yield (
                 f"All {runs:,} runs become major outbreaks, of {threshold} or more: "
-                f"the chance of an early fade-out is below {percent(high)}{self._prediction()}."
+                f"the probability of an early fade-out is below {percent(high)}{self._prediction()}."
             )
         else:
             share = f"In {percent(len(minors) / runs)} of runs ({percent_range(low, high)})"
@@ -73,13 +75,13 @@ class Start(Evidence):
 
     @property
     def _predicted_fade_out(self) -> float | None:
-        chance = self.theory.outbreak_probability
-        return None if chance is None or self.theory.has_imports else 1 - chance
+        probability = self.theory.outbreak_probability
+        return None if probability is None or self.theory.has_imports else 1 - probability
 
     def _prediction(self, is_named: bool = False) -> str:
-        if (chance := self._predicted_fade_out) is None:
+        if (probability := self._predicted_fade_out) is None:
             return ""
-        share = "under 0.01%" if chance < 1e-4 else percent(chance)
+        share = "under 0.01%" if probability < 1e-4 else percent(probability)
         of_what = " for an early fade-out" if is_named else ""
         rates = ", with the rates of the start" if len(self.scenario.process.timeline) > 1 else ""
         theory = "branching theory"
@@ -87,28 +89,28 @@ class Start(Evidence):
             theory += " with superspreading"
         return f"; {theory} gives {share}{of_what}{rates}"
 
-    def surprise(self) -> Iterator[str]:
-        """Why early fade-outs differ from the prediction, if they do by more than chance."""
-        chance, runs = self._predicted_fade_out, len(self.outcomes)
+    def discrepancy(self) -> Iterator[str]:
+        """Why early fade-outs differ from the prediction, if they do by a binomial test."""
+        probability, runs = self._predicted_fade_out, len(self.outcomes)
         minors = runs - len(self.majors)
-        if chance is None or abs(minors / runs - chance) < CLOSE:
+        if probability is None or abs(minors / runs - probability) < _CLOSE:
             return
-        if binomtest(minors, runs, chance).pvalue > BEYOND_CHANCE:
+        if binomtest(minors, runs, probability).pvalue > _SIGNIFICANCE:
             return
-        is_too_many = minors / runs > chance
+        is_too_many = minors / runs > probability
         if is_too_many and np.isnan(self.outcomes["extinct_at"][~self.outcomes["major"]]).sum() > minors / 10:
-            cause = "the theory is of runs that go on until they are over"
+            cause = "the theory assumes that runs continue until they are over"
         elif len(self.scenario.process.timeline) > 1:
-            cause = "the theory leaves out that rates change"
+            cause = "the theory assumes constant rates"
         elif is_too_many:
-            cause = "the theory assumes that the first cases change nothing for the next, as by using up susceptibles"
+            cause = "the theory assumes that the first cases are independent, with no depletion of susceptibles"
         elif self.scenario.process.traits.infectiousness:
-            cause = "with a superspreader, an outbreak that theory sees end can become major first"
-        elif self.ode_infected[0] > self.scenario.major / 20 or 1 - chance < 0.2 * self.ode_infected[0]:
-            cause = "with many seeds, or near the threshold, an outbreak that theory sees end can become major first"
+            cause = "with a superspreader, an outbreak can count as major before it dies out"
+        elif self.ode_infected[0] > self.scenario.major / 20 or 1 - probability < 0.2 * self.ode_infected[0]:
+            cause = "with many seeds, or near the threshold, an outbreak can count as major before it dies out"
         else:
-            cause = "the theory takes the rates of a mere trace of infection, and those of a whole case may differ"
-        yield f"Early fade-outs are {'more' if is_too_many else 'less'} common than predicted, beyond chance: {cause}."
+            cause = "the theory takes the rates at vanishing prevalence, and those at one case may differ"
+        yield f"Early fade-outs are significantly {'more' if is_too_many else 'less'} common than predicted: {cause}."
 
     def _why_unseeded(self, share: float) -> str:
         nobody = "Nobody is ever infected in " + ("any run" if share == 1 else f"{percent(share)} of runs")
@@ -117,14 +119,16 @@ class Start(Evidence):
         return f"{nobody}." if self.ode_cases > 0 else f"{nobody}; [initial] gives no first case."
 
 
-class Outcome(Evidence):
+class _LatePhase(_Phase):
+    """The size, peak, troughs and end of the outbreaks."""
+
     def survivors(self) -> str:
         mean, ode = self.statistics.mean()[-1, -1, :-1].sum(), self.ode.trajectory[-1, :, :-1].sum()
         return f"The runs end with {rounded(mean)} people on average, and the ODE with {rounded(ode)}."
 
     def unfinished(self) -> Iterator[str]:
         going_on = np.isnan(self.majors["extinct_at"])
-        if going_on.sum() > len(going_on) / 2 and self.ode_infected[-1] > CLOSE * self.ode.peak:
+        if going_on.sum() > len(going_on) / 2 and self.ode_infected[-1] > _CLOSE * self.ode.peak:
             yield f"At the end, {percent(going_on.mean())} of major outbreaks are still going on."
 
     def size(self) -> Iterator[str]:
@@ -135,13 +139,13 @@ class Outcome(Evidence):
         cases = self.majors["cases"]
         subject = "They" if len(cases) == len(self.outcomes) else "The others"
         gap = cases.mean() / self.ode_cases - 1
-        distance = f"within {percent(max(abs(gap), 1e-3))} of" if abs(gap) < CLOSE else _apart(gap)
+        distance = f"within {percent(max(abs(gap), 1e-3))} of" if abs(gap) < _CLOSE else _apart(gap)
         if len(cases) == 1:
             yield f"{'It' if subject == 'They' else 'The one major outbreak'} ends {distance} {ode}."
             return
         error = cases.std(ddof=1) / np.sqrt(len(cases)) / self.ode_cases
-        doubt = ", which may be chance" if CLOSE <= abs(gap) < 2 * error else ""
-        yield f"{subject} end on average {distance} {ode}{doubt}."
+        caveat = ", which is not significant" if _CLOSE <= abs(gap) < 2 * error else ""
+        yield f"{subject} end on average {distance} {ode}{caveat}."
 
     def peak(self) -> Iterator[str]:
         afterwards = self.ode_infected[self.scenario.times > self.ode.peak_time]
@@ -149,18 +153,18 @@ class Outcome(Evidence):
         if len(self.majors) < 2 or not is_true_peak or self.ode.peak < 1:
             return
         gap, time = self.majors["peak"].mean() / self.ode.peak - 1, float(np.median(self.majors["peak_time"]))
-        height = _apart(gap) if abs(gap) >= CLOSE else "as high as"
+        height = _apart(gap) if abs(gap) >= _CLOSE else "as high as"
         if levels_off(self.scenario, self.ode):
-            if abs(gap) > WORTH_A_WORD:
+            if abs(gap) > _NOTABLE:
                 yield f"A major outbreak's own peak is on average {height} the ODE's plateau."
-        elif max(abs(gap), abs(time / self.ode.peak_time - 1)) > WORTH_A_WORD:
+        elif max(abs(gap), abs(time / self.ode.peak_time - 1)) > _NOTABLE:
             runs, ode = (moment(each, self.scenario.unit) for each in (time, self.ode.peak_time))
             yield f"A major outbreak's own peak is on average {height} the ODE's, typically at {runs} against {ode}."
 
     def loss(self) -> Iterator[str]:
         """Runs that lose an infection which the ODE keeps, or brings back."""
         lost = self.majors["extinct_at"][~np.isnan(self.majors["extinct_at"])]
-        if not len(lost) or len(lost) < WORTH_A_WORD * len(self.majors):
+        if not len(lost) or len(lost) < _NOTABLE * len(self.majors):
             return
         typical = float(np.median(lost))
         later = self.ode_infected[self.scenario.times >= typical]
@@ -175,7 +179,7 @@ class Outcome(Evidence):
             yield f"{loss}, while the ODE ends with {rounded(later[-1])} infected."
 
     def trough(self) -> Iterator[str]:
-        """The ODE's deepest, and the major outbreaks that have nobody infected in that patch around then."""
+        """The ODE's deepest trough, and the major outbreaks that have nobody infected in that patch around then."""
         times, rows = self.scenario.times, list(self.scenario.disease.infected)
         curves = self.ode.trajectory[:, :, rows].sum(axis=2)
         earlier = np.where(times[:, None] <= self.ode.trough_time, curves, 0).max(axis=0)
@@ -210,8 +214,8 @@ class Outcome(Evidence):
         """Patches that have cases in the ODE, but often none in a major outbreak."""
         cases = self.ode.trajectory[-1, :, -1]
         shares = np.where(cases >= 5, self.statistics.spared / max(len(self.majors), 1), 0)
-        if shares.max() >= WORTH_A_WORD and len(self.majors) > 1:
-            patch, others = int(shares.argmax()), int((shares >= WORTH_A_WORD).sum()) - 1
+        if shares.max() >= _NOTABLE and len(self.majors) > 1:
+            patch, others = int(shares.argmax()), int((shares >= _NOTABLE).sum()) - 1
             more = f"; {plural(others, 'other patch')} can escape too" if others else ""
             yield (
                 f"Patch {self.scenario.patches[patch]} has {plural(cases[patch], 'case')} in the ODE, but none in "
@@ -235,15 +239,15 @@ def _around_trough(times: Floats, curve: Floats, time: float, depth: float) -> B
 def verdict(
     scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: OutbreakTheory
 ) -> str:
-    start, outcome = Start(scenario, ode, statistics, theory), Outcome(scenario, ode, statistics, theory)
+    start, outcome = _EarlyPhase(scenario, ode, statistics, theory), _LatePhase(scenario, ode, statistics, theory)
     ignored = caveats(scenario.process.traits)
     if not scenario.infected:
-        return " ".join(["No state is infected, so nothing can break out.", outcome.survivors(), *ignored])
+        return " ".join(["No compartment is infected, so nothing can break out.", outcome.survivors(), *ignored])
     parts = (
         start.threshold(),
         start.take_off(),
         outcome.size(),
-        start.surprise(),
+        start.discrepancy(),
         outcome.unfinished(),
         outcome.peak(),
         outcome.loss(),

@@ -13,7 +13,7 @@ from patchmodel.arrays import Floats
 
 @dataclass(frozen=True)
 class Estimate:
-    """With its 95% interval. None stands for what the runs cannot tell."""
+    """A value with its 95% interval. None marks what cannot be estimated."""
 
     value: float | None
     low: float | None = None
@@ -30,14 +30,14 @@ def with_nulls(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype(object).where(table.notna(), None)
 
 
-def standard_errors(freedom: float, level: float = 0.95) -> float:
-    """How many of them lie on each side of Student's interval. Without a degree of `freedom` it is nan."""
+def t_quantile(freedom: float, level: float = 0.95) -> float:
+    """The two-sided critical value of Student's t, or nan with no degrees of `freedom`."""
     return float(stdtrit(freedom, (1 + level) / 2))
 
 
 def margin(variance: float | Floats, count: int) -> float | Floats:
     """Half the width of Student's 95% interval for a mean of `count` values. With fewer than two it is nan."""
-    return standard_errors(count - 1) * np.sqrt(variance / count) if count > 1 else variance * math.nan
+    return t_quantile(count - 1) * np.sqrt(variance / count) if count > 1 else variance * math.nan
 
 
 def mean(values: np.ndarray) -> float:
@@ -49,7 +49,7 @@ def variance(values: np.ndarray) -> float:
 
 
 class Moments:
-    """The mean and variance of arrays that stream by, by Welford's update."""
+    """The running mean and variance of arrays, by Welford's algorithm."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._count = np.zeros((), np.int64)
@@ -61,7 +61,7 @@ class Moments:
         return int(self._count)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Its whole state."""
+        """The state that a checkpoint saves."""
         return {"count": self._count, "mean": self.mean, "squares": self._squares}
 
     def add(self, values: Floats) -> None:
@@ -83,6 +83,7 @@ _Z = 1.959963984540054  # 95%
 
 
 def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
+    """The 95% Wilson score interval of a binomial proportion."""
     centre = (hits + _Z**2 / 2) / (trials + _Z**2)
     half = _Z * math.sqrt(hits * (trials - hits) / trials + _Z**2 / 4) / (trials + _Z**2)
     return (centre - half if hits else 0.0), (centre + half if hits < trials else 1.0)

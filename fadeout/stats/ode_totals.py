@@ -11,17 +11,16 @@ _PLATEAU = 0.01  # of all the time; a true peak stays within the noise of its he
 
 
 def total_cases(ode: DeterministicSolution) -> float:
-    """By the end."""
     return float(ode.trajectory[-1, :, -1].sum())
 
 
 def total_infected(scenario: Scenario, ode: DeterministicSolution) -> Floats:
-    """At each output time."""
+    """Prevalence at each output time."""
     return np.asarray(ode.trajectory[:, :, list(scenario.disease.infected)].sum(axis=(1, 2)))
 
 
 def levels_off(scenario: Scenario, ode: DeterministicSolution) -> bool:
-    """Whether the infected stay at their highest, so that only the solver's noise decides the time of the peak."""
+    """Whether prevalence has a plateau at its maximum, so that solver error alone would set the peak time."""
     is_highest = total_infected(scenario, ode) >= (1 - SOLVER_NOISE) * ode.peak
     if is_highest[-2:].all():
         return True

@@ -54,7 +54,7 @@ def load(source: str, settings: list[str] | None, scale: float) -> "Scenario":
 
 
 def folder(scenario: "Scenario", chosen: Path | None, command: str) -> Path:
-    """An ensemble may have taken hours, so unasked no command replaces the runs of another."""
+    """An ensemble may have taken hours, so by default no command replaces the runs of another."""
     from fadeout.output.folder import check_folder, earlier_summary
 
     name = re.sub(r"^\.+", "", scenario.name) or "scenario"

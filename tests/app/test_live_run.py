@@ -11,8 +11,8 @@ from scipy.spatial.distance import pdist
 
 import fadeout
 from fadeout.app.arrangement import arrange
-from fadeout.app.launch import Launch, miniature
-from fadeout.app.live import Choice, LiveRun
+from fadeout.app.launch import Launch, scaled_down
+from fadeout.app.live import LiveRun, RunSettings
 from fadeout.app.picture import Picture
 from fadeout.app.sliders import sliders
 from fadeout.figures.style import GREEN, VERMILION
@@ -20,8 +20,8 @@ from tests.support import scenario, sir
 
 
 def live_run(source, steps=0, agents=5000, seed=1):
-    small = miniature(fadeout.load(source), agents)
-    run = LiveRun(lambda: Choice(small, seed, agents))
+    small = scaled_down(fadeout.load(source), agents)
+    run = LiveRun(lambda: RunSettings(small, seed, agents))
     for _ in range(steps):
         run.step()
     return run
@@ -49,7 +49,7 @@ def test_visitors_are_shown_where_they_are():
 
 def test_a_scenario_that_fits_is_left_alone():
     whole = fadeout.load(sir(population=5000, every=1))
-    small = miniature(whole, 5000)
+    small = scaled_down(whole, 5000)
     assert (small.scenario, small.note) == (whole, "")
 
 
@@ -72,9 +72,9 @@ def test_a_village_smaller_than_its_seeds_keeps_them():
 def test_births_and_busy_steps_are_scaled_for_too():
     growing = scenario({"-> S": "4000"}, population=4000, every=0.1, end=9)
     busy = scenario({"S -> I": "100 * S", "I -> S": "100 * I"}, population=4000, every=1)
-    assert miniature(fadeout.load(growing), 20_000).divisor == 2
-    assert miniature(fadeout.load(busy), 4000).divisor == 5
-    assert miniature(fadeout.load(busy), 50_000).divisor == 1
+    assert scaled_down(fadeout.load(growing), 20_000).divisor == 2
+    assert scaled_down(fadeout.load(busy), 4000).divisor == 5
+    assert scaled_down(fadeout.load(busy), 50_000).divisor == 1
 
 
 def test_growth_without_end_stops_the_run():

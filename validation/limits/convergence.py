@@ -44,7 +44,7 @@ class Curves:
     @property
     def agent_variances(self) -> Floats:
         """Of their errors' logarithms. If they are distributed as in `exact`, its many runs give the better spread."""
-        return self.exact.spread[: len(self.agents)] ** 2 * self.exact.runs / self.agents.runs
+        return self.exact.log_se[: len(self.agents)] ** 2 * self.exact.runs / self.agents.runs
 
 
 def claims(study: Study) -> Iterator[Claim]:
@@ -99,7 +99,7 @@ def _pooled(errors: Sequence[Curves]) -> Iterator[Claim]:
     shared, step = len(_AGENT_SCALES), np.log(_AGENT_SCALES[1] / _AGENT_SCALES[0])
     gaps = np.array([np.log(curves.agents.error / curves.exact.error[:shared]) for curves in errors])
     of_agents, of_exact = np.array(
-        [(curves.agent_variances, curves.exact.spread[:shared] ** 2) for curves in errors]
+        [(curves.agent_variances, curves.exact.log_se[:shared] ** 2) for curves in errors]
     ).sum((0, 2))
     yield Claim.near(
         f"Mean of {len(errors)} families: log of mesa's error over exact's at the same scale",

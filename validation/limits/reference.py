@@ -36,7 +36,7 @@ def claims(study: Study) -> Iterator[Claim]:
         text = f"Plain Mesa model, {how}: slope (standard error {slope.standard_error:.3f})"
         yield Claim.near(text, LIMIT_SLOPE, slope.value, absolute=_STANDARD_ERRORS * slope.standard_error)
         # If the distributions are equal, the error of `exact` follows from the spread of these runs.
-        error = np.sqrt((curve.spread**2).sum() * (1 + 1 / _EXACT_SHARE)) / len(scales)
+        error = np.sqrt((curve.log_se**2).sum() * (1 + 1 / _EXACT_SHARE)) / len(scales)
         text = f"Plain Mesa model, {how}: log of its error over exact's"
         yield Claim.near(text, 0, np.log(curve.error / exact[column]).mean(), absolute=_STANDARD_ERRORS * error)
     with study.figure("reference", 12, 3.9) as figure:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fadeout.figures.curves import shown_states
+from fadeout.figures.curves import shown_compartments
 from fadeout.figures.style import (
     BLUE,
     GREEN,
@@ -55,9 +55,9 @@ def comparison_figure(pairs: Pairs, odes: Sequence[DeterministicSolution], table
 
 
 def _draw_curves(axes: Axes, pairs: Pairs, odes: Sequence[DeterministicSolution]) -> None:
-    for letter, side, ode, colour in zip("AB", (pairs.a, pairs.b), odes, (BLUE, ORANGE), strict=True):
-        times, (rows, what) = side.scenario.times, shown_states(side.scenario)
-        mean, marker = side.mean[:, rows].sum(axis=1), "o" if letter == "B" else ""
+    for letter, arm, ode, colour in zip("AB", (pairs.a, pairs.b), odes, (BLUE, ORANGE), strict=True):
+        times, (rows, what) = arm.scenario.times, shown_compartments(arm.scenario)
+        mean, marker = arm.mean[:, rows].sum(axis=1), "o" if letter == "B" else ""
         axes.plot(times, mean, color=colour, marker=marker, ms=4, markevery=0.06, label=f"{letter}, mean of runs")
         axes.plot(times, ode.trajectory[:, :, rows].sum(axis=(1, 2)), "--", color=colour, label=f"{letter}, ODE")
     axes.set(title="The two scenarios", xlabel=_time_label(pairs), ylabel=label(what, 40))
@@ -98,7 +98,7 @@ def _show_at_least_one_case(axes: Axes) -> None:
 
 
 def _draw_pairs(axes: Axes, pairs: Pairs, cases: pd.Series) -> None:
-    a, b = (side.outcomes["cases"][:_MOST_DOTS] for side in (pairs.a, pairs.b))
+    a, b = (arm.outcomes["cases"][:_MOST_DOTS] for arm in (pairs.a, pairs.b))
     axes.plot(a, b, "o", color=GREEN, markersize=3.5, alpha=0.45, markeredgewidth=0, label=plural(len(a), "pair"))
     axes.plot(cases.ode_a, cases.ode_b, "D", color=VERMILION, markersize=6, label="ODE")
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())

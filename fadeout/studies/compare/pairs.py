@@ -22,27 +22,29 @@ OUTCOME = np.dtype(
 )
 
 
-class Side:
-    """One of the two scenarios, and where it has the times, patches and states that both have."""
+class Arm:
+    """One of the two scenarios, and where it has the times, patches and compartments that both have."""
 
     def __init__(self, scenario: Scenario, runs: int, shared: "Pairs") -> None:
         self.scenario = scenario
         self.outcomes = np.zeros(runs, OUTCOME)
-        self.mean = np.zeros((len(scenario.times), len(scenario.states)))  # [time, state]
+        self.mean = np.zeros((len(scenario.times), len(scenario.states)))  # [time, compartment]
         self._times = np.searchsorted(scenario.times, shared.times)
         self._patches = _positions(shared.patches, scenario.patches)
-        self._rows = np.append(_positions(shared.states, scenario.states), len(scenario.states))
-        self._mixers = np.random.default_rng(0).integers(2**62, size=(len(self._patches), len(self._rows))) | 1
+        self._rows = np.append(_positions(shared.compartments, scenario.states), len(scenario.states))
+        self._hash_weights = np.random.default_rng(0).integers(2**62, size=(len(self._patches), len(self._rows))) | 1
         self._major = scenario.major
 
-    def cases(self, path: Floats | Ints) -> Floats | Ints:
+    def cases(self, trajectory: Floats | Ints) -> Floats | Ints:
         """The total at each shared time, and then each shared patch's at the end."""
-        return np.concatenate([path[self._times, :, -1].sum(axis=1), path[-1, self._patches, -1]])
+        return np.concatenate([trajectory[self._times, :, -1].sum(axis=1), trajectory[-1, self._patches, -1]])
 
-    def checksums(self, path: Ints) -> Ints:
-        """[shared time, 2]: of the counts in the shared patches and states, and the total of all cases."""
-        counts = path[np.ix_(self._times, self._patches, self._rows)]
-        return np.column_stack([np.einsum("tpr,pr->t", counts, self._mixers), path[self._times, :, -1].sum(axis=1)])
+    def checksums(self, trajectory: Ints) -> Ints:
+        """[shared time, 2]: of the counts in the shared patches and compartments, and the total of all cases."""
+        counts = trajectory[np.ix_(self._times, self._patches, self._rows)]
+        return np.column_stack(
+            [np.einsum("tpr,pr->t", counts, self._hash_weights), trajectory[self._times, :, -1].sum(axis=1)]
+        )
 
     def add(self, number: int, run: Run) -> None:
         cases = run.trajectory[-1, :, -1].sum()
@@ -53,10 +55,12 @@ class Side:
 class Pairs(Reducer):
     def __init__(self, a: Scenario, b: Scenario, runs: int) -> None:
         self.times: Floats = np.intersect1d(a.times, b.times)
-        self.patches, self.states = _shared(a.patches, b.patches), _shared(a.states, b.states)
-        self.a, self.b = Side(a, runs, self), Side(b, runs, self)
-        self.cases = Moments((3, len(self.times) + len(self.patches)))  # [A, B or B − A; item of `Side.cases`]
-        self.parting = np.zeros(runs, np.int64)  # the first shared time at which a pair differs, or their number
+        self.patches, self.compartments = _shared(a.patches, b.patches), _shared(a.states, b.states)
+        self.a, self.b = Arm(a, runs, self), Arm(b, runs, self)
+        self.cases = Moments((3, len(self.times) + len(self.patches)))  # [A, B or B − A; item of `Arm.cases`]
+        self.first_difference = np.zeros(
+            runs, np.int64
+        )  # the first shared time at which a pair differs, or their number
 
     def add(self, *runs: Run) -> None:
         a, b = runs
@@ -65,19 +69,19 @@ class Pairs(Reducer):
         in_a, in_b = self.a.cases(a.trajectory), self.b.cases(b.trajectory)
         self.cases.add(np.array([in_a, in_b, in_b - in_a], float))
         differs = (self.a.checksums(a.trajectory) != self.b.checksums(b.trajectory)).any(axis=1)
-        self.parting[self.count] = differs.argmax() if differs.any() else len(differs)
+        self.first_difference[self.count] = differs.argmax() if differs.any() else len(differs)
         self.count += 1
 
     def by_run(self) -> Mapping[str, np.ndarray]:
-        return {"outcomes of A": self.a.outcomes, "outcomes of B": self.b.outcomes, "parting": self.parting}
+        return {"outcomes of A": self.a.outcomes, "outcomes of B": self.b.outcomes, "parting": self.first_difference}
 
     def sums(self) -> Mapping[str, np.ndarray]:
         return {"mean of A": self.a.mean, "mean of B": self.b.mean, **self.cases.arrays()}
 
     @property
     def identical_until(self) -> float | None:
-        """The last shared time up to which every pair has the same counts, in the shared patches and states."""
-        first = self.parting.min()
+        """The last shared time up to which every pair has the same counts, in the shared patches and compartments."""
+        first = self.first_difference.min()
         return float(self.times[first - 1]) if first and self.patches else None
 
 
@@ -111,9 +115,9 @@ def change_table(pairs: Pairs, odes: Sequence[DeterministicSolution]) -> pd.Data
 
 
 def share_interval(gained: int, lost: int, pairs: int) -> tuple[float, float]:
-    """95%, for the change in a share, from the pairs in which only B, and only A, has the event.
+    """The 95% interval of a difference of paired proportions, from the counts of discordant pairs.
 
-    It is Wald's, with one more pair of each kind, so that it has a width even if no pair differs.
+    It is Wald's with one more discordant pair of each kind, so that it has a width even if no pair differs.
     """
     up, down = (gained + 1) / (pairs + 2), (lost + 1) / (pairs + 2)
     margin = ndtri(0.975) * math.sqrt((up + down - (up - down) ** 2) / (pairs + 2))
@@ -122,11 +126,11 @@ def share_interval(gained: int, lost: int, pairs: int) -> tuple[float, float]:
 
 def _rows(pairs: Pairs, odes: Sequence[DeterministicSolution]) -> Iterator[tuple[str, str, _Change, Sequence[float]]]:
     a, b = pairs.a.outcomes, pairs.b.outcomes
-    sides = zip((pairs.a.scenario, pairs.b.scenario), odes, strict=True)
+    arms = zip((pairs.a.scenario, pairs.b.scenario), odes, strict=True)
     sizes = {
         "cases": [total_cases(ode) for ode in odes],
         "peak": [ode.peak for ode in odes],
-        "peak_time": [math.nan if levels_off(scenario, ode) else ode.peak_time for scenario, ode in sides],
+        "peak_time": [math.nan if levels_off(scenario, ode) else ode.peak_time for scenario, ode in arms],
     }
     for name, in_odes in sizes.items():
         yield name, "", _of_values(a[name], b[name]), in_odes
@@ -156,7 +160,7 @@ def _of_events(a: Bools, b: Bools) -> _Change:
 
 
 def _of_moments(averages: Sequence[float], variances: Sequence[float], pairs: int) -> _Change:
-    """Each is of A, of B and of B − A."""
+    """`averages` and `variances` are those of A, B and B − A."""
     (a, b, change), paired, unpaired = averages, variances[2], variances[0] + variances[1]
     margin = float(estimates.margin(paired, pairs))
     narrowing = 1 - math.sqrt(paired / unpaired) if unpaired > 0 else math.nan

@@ -1,4 +1,4 @@
-"""Paired runs of two scenarios: what a measure changes."""
+"""The function `compare` and its result."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -64,11 +64,11 @@ class Comparison(Study):
     @cached_property
     def pairs(self) -> pd.DataFrame:
         """run, each outcome of `simulate` for A and for B, and the first output time at which the two differ."""
-        pairs, sides = self._pairs, {"a": self._pairs.a, "b": self._pairs.b}
+        pairs, arms = self._pairs, {"a": self._pairs.a, "b": self._pairs.b}
         columns = {
-            f"{name}_{letter}": side.outcomes[name] for name in OUTCOME.names or () for letter, side in sides.items()
+            f"{name}_{letter}": arm.outcomes[name] for name in OUTCOME.names or () for letter, arm in arms.items()
         }
-        differs_at = np.append(pairs.times, np.nan)[pairs.parting]
+        differs_at = np.append(pairs.times, np.nan)[pairs.first_difference]
         return pd.DataFrame({"run": np.arange(self.runs), **columns, "differs_at": differs_at})
 
     def plot(self) -> "Figure":
@@ -131,14 +131,14 @@ class Comparison(Study):
 
 @job_keywords()
 def compare(a: Source, b: Source, runs: int = 100, **options: Unpack[JobOptions]) -> Comparison:
-    """Run both scenarios with the same random numbers, and give what changes from `a` to `b`.
+    """Run both scenarios with common random numbers, and give what changes from `a` to `b`.
 
     Each has the runs that `simulate` gives for the same seed and engine; with `leap`, only if the rates of both
     change at the same times. `auto` takes one engine for both. `fadeout.load(a, beta=0.3)` makes a `b` from `a`.
     """
     job = Job(runs, **options)
     a, b = load(a, scale=options["scale"]), load(b, scale=options["scale"])
-    with job.doing("compare", [a, b]):
+    with job.identified_by("compare", [a, b]):
         job.prepare(b)
         job.prepare(a)
         job.stage("Solving the ODEs")

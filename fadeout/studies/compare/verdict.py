@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fadeout.output.provenance import as_typed
-from fadeout.stats.estimates import standard_errors
+from fadeout.stats.estimates import t_quantile
 from fadeout.stats.ode_totals import SOLVER_NOISE
 from fadeout.studies.compare.pairs import Pairs
 from fadeout.wording import moment, percent, plural, rounded
@@ -19,18 +19,20 @@ from patchmodel.scenario.scenario import Scenario
 
 _FEW_PAIRS = 10
 # Relative differences.
-_WORTH_A_WORD = 0.05
+_NOTABLE = 0.05
 _NOTICEABLE = 0.01
 
 
 def verdict(pairs: Pairs, table: pd.DataFrame) -> str:
-    judge, a, b = _Judge(pairs, table), pairs.a.scenario, pairs.b.scenario
+    sentences, a, b = _Verdict(pairs, table), pairs.a.scenario, pairs.b.scenario
     if not (a.infected or b.infected):
-        findings = [f"No state is infected, so there are no cases to avert. {judge.survivors()}"]
-    elif (pairs.parting == len(pairs.times)).all() and (pairs.a.outcomes["cases"] == pairs.b.outcomes["cases"]).all():
-        findings = [judge.sameness()]
+        findings = [f"No compartment is infected, so there are no cases to avert. {sentences.survivors()}"]
+    elif (pairs.first_difference == len(pairs.times)).all() and (
+        pairs.a.outcomes["cases"] == pairs.b.outcomes["cases"]
+    ).all():
+        findings = [sentences.sameness()]
     else:
-        parts = judge.cases(), judge.patches(), judge.peak(), judge.fade_out(), judge.pairing()
+        parts = sentences.cases(), sentences.patches(), sentences.peak(), sentences.fade_out(), sentences.pairing()
         findings = [sentence for part in parts for sentence in part]
     ignored = dict.fromkeys(caveats(a.process.traits) + caveats(b.process.traits))
     return " ".join([*mismatches(a, b), *findings, *ignored])
@@ -41,14 +43,14 @@ def ode_change(row: pd.Series) -> float:
     return 0.0 if abs(row.ode_change) <= SOLVER_NOISE * abs(row.ode_a) else float(row.ode_change)
 
 
-class _Judge:
+class _Verdict:
     def __init__(self, pairs: Pairs, table: pd.DataFrame) -> None:
-        self.pairs, self.runs, self.unit = pairs, len(pairs.parting), pairs.a.scenario.unit
+        self.pairs, self.runs, self.unit = pairs, len(pairs.first_difference), pairs.a.scenario.unit
         self.totals = table[table.patch == ""].set_index("outcome")
         self.by_patch = table[table.patch != ""].set_index("patch")
 
     def survivors(self) -> str:
-        a, b = (rounded(side.mean[-1].sum()) for side in (self.pairs.a, self.pairs.b))
+        a, b = (rounded(arm.mean[-1].sum()) for arm in (self.pairs.a, self.pairs.b))
         return f"The runs end with {a} people on average in A, and {b} in B."
 
     def sameness(self) -> str:
@@ -63,15 +65,15 @@ class _Judge:
         size = f"{plural(abs(row.change), 'case')}{_interval(row, sign, rounded, '95%: ')}"
         if self.runs == 1:
             yield f"In the one pair of runs, B {verb} {size}; an interval needs more runs."
-        elif _is_clear(row):
+        elif _is_significant(row):
             share = f", {percent(abs(row.change) / row.a)} of A's {rounded(row.a)}" if row.a else ""
             yield f"On average B {verb} {size}{share}."
         else:
-            yield f"The change may be chance: on average B {verb} {size}, where A has {rounded(row.a)}."
+            yield f"The change is not significant: on average B {verb} {size}, where A has {rounded(row.a)}."
         yield self._in_the_ode(row)
         majors = self.totals.loc["cases_if_major"]
         is_ode_major = min(row.ode_a - self.pairs.a.scenario.major, row.ode_b - self.pairs.b.scenario.major) >= 0
-        if is_ode_major and _is_clear(majors) and majors.pairs < (1 - _WORTH_A_WORD) * self.runs:
+        if is_ode_major and _is_significant(majors) and majors.pairs < (1 - _NOTABLE) * self.runs:
             verb, sign = ("adds", 1) if majors.change > 0 else ("averts", -1)
             size = f"{rounded(abs(majors.change))}{_interval(majors, sign, rounded)}"
             yield f"In the {majors.pairs:,} pairs where both are major outbreaks, B {verb} {size}."
@@ -83,28 +85,28 @@ class _Judge:
 
     def peak(self) -> Iterator[str]:
         height, time = self.totals.loc["peak"], self.totals.loc["peak_time_if_major"]
-        if _is_clear(height):
+        if _is_significant(height):
             way, sign = ("rises", 1) if height.change > 0 else ("falls", -1)
             yield (
                 f"The peak of {rounded(height.a)} infected {way} by "
                 f"{rounded(abs(height.change))}{_interval(height, sign, rounded)}."
             )
-        if _is_clear(time) and abs(time.change) > _NOTICEABLE * time.a:
+        if _is_significant(time) and abs(time.change) > _NOTICEABLE * time.a:
             way = "later" if time.change > 0 else "earlier"
             yield f"Major outbreaks peak {way}: at {moment(time.b, self.unit)} on average, against {rounded(time.a)}."
 
     def fade_out(self) -> Iterator[str]:
         for name, what in (("major_share", "major outbreaks"), ("extinct_share", "runs with no infected at the end")):
-            if _is_clear(row := self.totals.loc[name]):
+            if _is_significant(row := self.totals.loc[name]):
                 way, sign = ("rises", 1) if row.change > 0 else ("falls", -1)
                 points = f"{_points(abs(row.change))} points{_interval(row, sign, _points)}"
                 yield f"The share of {what} {way} from {percent(row.a)} to {percent(row.b)}, by {points}."
 
     def patches(self) -> Iterator[str]:
-        """Where the change goes the other way, at a level that allows for the number of patches."""
+        """Where the change goes the other way, with Bonferroni's correction for the number of patches."""
         rows, total = self.by_patch, self.totals.loc["cases"]
-        strict = standard_errors(self.runs - 1, 1 - 0.05 / max(len(rows), 1))
-        beyond = (rows.high - rows.change) * strict / standard_errors(self.runs - 1)
+        strict = t_quantile(self.runs - 1, 1 - 0.05 / max(len(rows), 1))
+        beyond = (rows.high - rows.change) * strict / t_quantile(self.runs - 1)
         contrary = rows[(rows.change.abs() > beyond) & ((rows.change > 0) != (total.change > 0))]
         if len(contrary) and len(rows) > 1 and self.runs >= _FEW_PAIRS:
             row = contrary.loc[contrary.change.abs().idxmax()]
@@ -124,16 +126,16 @@ class _Judge:
             yield f"With only {plural(self.runs, 'pair')} the intervals are rough."
         elif differing < _FEW_PAIRS:
             yield f"The cases differ in only {plural(differing, 'pair')}, so their interval is rough."
-        elif _WORTH_A_WORD <= narrowing < 1:
+        elif _NOTABLE <= narrowing < 1:
             yield (
                 f"Pairing narrows the interval of the cases by {percent(narrowing)}, which is worth "
                 f"{rounded((1 - narrowing) ** -2, 2)} times the runs."
             )
-        elif narrowing < _WORTH_A_WORD:
+        elif narrowing < _NOTABLE:
             yield "Pairing does not narrow the interval of the cases."
 
 
-def _is_clear(row: pd.Series) -> bool:
+def _is_significant(row: pd.Series) -> bool:
     return bool(row.low > 0 or row.high < 0)
 
 
@@ -155,7 +157,7 @@ def changed_keys(a: Scenario, b: Scenario) -> list[str]:
 
 
 def mismatches(a: Scenario, b: Scenario) -> Iterator[str]:
-    """Sentences on what makes a change mean less than it seems to."""
+    """Sentences on differences between the scenarios that confound the comparison."""
     if a.unit != b.unit and a.unit and b.unit:
         yield f"A counts time in the unit {a.unit} and B in the unit {b.unit}; no time is converted."
     end = min(a.times[-1], b.times[-1])
@@ -164,13 +166,14 @@ def mismatches(a: Scenario, b: Scenario) -> Iterator[str]:
         yield f"{ends}, and each outcome is taken at its own end."
     if not np.array_equal(a.times[a.times < end], b.times[b.times < end]):
         shared = len(np.intersect1d(a.times, b.times))
-        yield f"The output times differ, so paths are compared only at the {plural(shared, 'time')} that both have."
+        yield f"The output times differ, so runs are compared only at the {plural(shared, 'time')} that both have."
     yield from _patches(a, b)
     people = a.population.sum(), b.population.sum()
     if not math.isclose(*people, rel_tol=1e-3):
         yield f"A has {rounded(people[0])} people and B has {rounded(people[1])}."
     if set(a.infected) != set(b.infected):
-        yield f"The infected states are {listed(a.infected) or 'none'} in A and {listed(b.infected) or 'none'} in B."
+        in_a, in_b = (listed(each.infected) or "none" for each in (a, b))
+        yield f"The infected compartments are {in_a} in A and {in_b} in B."
     if a.infected and math.ceil(a.major) != math.ceil(b.major):
         yield (
             f"An outbreak is major from {plural(math.ceil(a.major), 'case')} in A and {math.ceil(b.major):,} in B; "
@@ -184,8 +187,8 @@ def _patches(a: Scenario, b: Scenario) -> Iterator[str]:
         yield "No patch has the same name in both, so only totals are compared."
     elif len(shared) < max(len(a.patches), len(b.patches)):
         alone = {"A": a.patches, "B": b.patches}
-        own = {side: [patch for patch in patches if patch not in shared] for side, patches in alone.items()}
-        parts = " and ".join(f"only {side} has {listed(patches, 3)}" for side, patches in own.items() if patches)
+        own = {arm: [patch for patch in patches if patch not in shared] for arm, patches in alone.items()}
+        parts = " and ".join(f"only {arm} has {listed(patches, 3)}" for arm, patches in own.items() if patches)
         yield f"The patches differ: {parts}. Totals are over each scenario's own."
     elif a.patches != b.patches:
         yield "The patches are matched by name, but their other order breaks the pairing."

@@ -21,7 +21,7 @@ def command(
     as_json: options.AsJson = False,
     **flags: Unpack[JobOptions],
 ) -> None:
-    """Measure how the runs close in on the ODE as the population grows."""
+    """Measure how the runs converge to the ODE as the population grows."""
     from fadeout.studies.converge.study import converge
 
     factors = options.numbers(scales, "scales")

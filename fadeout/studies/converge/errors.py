@@ -9,22 +9,22 @@ import numpy as np
 from abm.ensemble.reducer import Rows
 from abm.run import Run
 from fadeout.jobs.job import EnsembleSpec, Job
-from fadeout.stats.estimates import Estimate, standard_errors
+from fadeout.stats.estimates import Estimate, t_quantile
 from fadeout.stats.ode_totals import total_cases, total_infected
 from meanfield.ode.solver import DeterministicSolution
 from patchmodel.arrays import Bools, Floats, Ints
 from patchmodel.errors import ScenarioError
 from patchmodel.scenario.scenario import Scenario
 
-WEIGHTY = 1.2  # fade-outs matter if they raise the error by this factor
-# A run that loses the infection has faded out if it falls short of the ODE's cases, or if the ODE ends with many ill.
+NOTABLE_INFLATION = 1.2  # fade-outs matter if they raise the error by this factor
+# An extinct run has faded out if it falls short of the ODE's cases, or if the ODE ends with many infected.
 _SHORT_OF_CASES, _SHARE_OF_PEAK = 0.5, 0.1
-_ROUNDING = 1e-6  # people squared, in all; a single person in the wrong state counts 1
+_ROUNDING = 1e-6  # people squared, in all; a single person in the wrong compartment counts 1
 
 
 @dataclass(frozen=True, eq=False)
 class Distances:
-    """Arrays [run] at one scale. Squares are means over times, patches or sites, and states, per head."""
+    """Arrays [run] at one scale. Squares are means over times, patches or sites, and compartments, per capita."""
 
     scale: float
     population: float
@@ -47,39 +47,39 @@ class Distances:
 
     @property
     def fadeout_weight(self) -> float:
-        """Their share of the squared error."""
+        """The fade-outs' share of the squared error."""
         return float(self.squares[self.faded].sum() / self.squares.sum()) if self.error else 0.0
 
     @property
-    def is_set_by_fadeouts(self) -> bool:
-        """Where most runs fade out, the few others are no measure for them."""
+    def is_dominated_by_fadeouts(self) -> bool:
+        """Where most runs fade out, the few others are too few to compare with."""
         are_most = min(self.fadeouts / len(self.faded), self.fadeout_weight) > 0.5
-        return are_most or self.error > WEIGHTY * self.error_without_fadeouts
+        return are_most or self.error > NOTABLE_INFLATION * self.error_without_fadeouts
 
 
-class Yardstick:
-    """The ODE per head, which is the same at every scale."""
+class PerCapitaOde:
+    """The ODE per capita, which is the same at every scale."""
 
     def __init__(self, scenario: Scenario, scale: float, ode: DeterministicSolution) -> None:
         """`scenario` is at `scale`, and `ode` is its solution."""
         # Where all are born or given in [initial], no population need be declared.
-        heads = float(scenario.population.sum() or ode.trajectory[:, :, :-1].sum(axis=(1, 2)).max())
-        if not heads > 0:
+        people = float(scenario.population.sum() or ode.trajectory[:, :, :-1].sum(axis=(1, 2)).max())
+        if not people > 0:
             raise ScenarioError(
-                "there is nobody at any time, so there is no error per head; give a population above 0",
+                "there is nobody at any time, so there is no error per capita; give a population above 0",
                 "patches.population",
                 scenario.provenance.file,
             )
         self.ode = ode
-        self.heads = heads / scale  # at scale 1
+        self.people = people / scale  # at scale 1
         self.events = ode.events / scale  # of a run at scale 1
-        self.trajectory = ode.trajectory[:, :, :-1] / heads  # [time, patch, state]
-        self._profile = ode.profile / heads
-        self._cases = total_cases(ode) / heads
+        self.trajectory = ode.trajectory[:, :, :-1] / people  # [time, patch, compartment]
+        self._profile = ode.profile / people
+        self._cases = total_cases(ode) / people
         self._goes_on = total_infected(scenario, ode)[-1] > _SHARE_OF_PEAK * ode.peak
 
-    def measure(self, job: Job, spec: EnsembleSpec, scale: float) -> Distances:
-        population = self.heads * scale
+    def distances(self, job: Job, spec: EnsembleSpec, scale: float) -> Distances:
+        population = self.people * scale
         trajectory, profile = self.trajectory * population, self._profile * population
 
         def reduced(run: Run) -> tuple[float, float, bool]:
@@ -107,54 +107,54 @@ def signed(slope: float) -> str:
 
 @dataclass(frozen=True)
 class Fit:
-    """A slope, or a point of the fitted line, with what it takes for an interval at any level."""
+    """A slope, or a point of the fitted line, with its standard error."""
 
     value: float
     standard_error: float  # nan from a single run
-    freedom: float  # degrees of it, for Student's t
+    freedom: float  # degrees of freedom, for Student's t
 
     def __str__(self) -> str:
         low, high = self.interval
         return signed(self.value) + ("" if np.isnan(low) else f" (95%: {signed(low)} to {signed(high)})")
 
     def margin(self, level: float = 0.95) -> float:
-        return standard_errors(self.freedom, level) * self.standard_error
+        return t_quantile(self.freedom, level) * self.standard_error
 
     @property
     def interval(self) -> tuple[float, float]:
-        """95%."""
+        """The 95% confidence interval."""
         return self.value - self.margin(), self.value + self.margin()
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorCurve:
-    """Arrays [scale], from independent ensembles. What is estimated is a logarithm, so it needs errors above 0."""
+    """Arrays [scale], from independent ensembles. Fits are to logarithms, so they need errors above 0."""
 
     population: Floats
     error: Floats
-    spread: Floats  # the standard error of the error's logarithm
+    log_se: Floats  # the standard error of the error's logarithm
     runs: int
 
     @classmethod
     def of(cls, population: Floats, squares: Sequence[Floats]) -> Self:
-        """From each run's mean square error at each scale. The spread is by the delta method."""
+        """From each run's mean square error at each scale. Standard errors are by the delta method."""
         runs, means = len(squares[0]), np.array([each.mean() for each in squares])
-        spread = [
+        log_se = [
             (each / mean).std(ddof=1) / (2 * np.sqrt(runs)) if runs > 1 and mean > 0 else np.nan
             for each, mean in zip(squares, means, strict=True)
         ]
-        return cls(population, np.sqrt(means), np.array(spread), runs)
+        return cls(population, np.sqrt(means), np.array(log_se), runs)
 
     def __len__(self) -> int:
         return len(self.population)
 
     def __getitem__(self, scales: slice) -> Self:
-        return type(self)(self.population[scales], self.error[scales], self.spread[scales], self.runs)
+        return type(self)(self.population[scales], self.error[scales], self.log_se[scales], self.runs)
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        """Of each error's own 95% interval."""
-        factor = np.exp(standard_errors(self.runs - 1) * self.spread)
+        """The limits of each error's 95% interval."""
+        factor = np.exp(t_quantile(self.runs - 1) * self.log_se)
         return self.error / factor, self.error * factor
 
     @property
@@ -184,7 +184,7 @@ class ErrorCurve:
         return np.asarray(centred / (centred @ centred))
 
     def _combined(self, weights: Floats) -> Fit:
-        """A weighted sum of the errors' logarithms, with Welch's degrees of freedom."""
-        variances = (weights * self.spread) ** 2
+        """A weighted sum of the errors' logarithms, with Welch–Satterthwaite degrees of freedom."""
+        variances = (weights * self.log_se) ** 2
         terms = variances.sum() ** 2 / (variances @ variances) if variances.sum() > 0 else 1
         return Fit(float(weights @ np.log(self.error)), float(np.sqrt(variances.sum())), terms * (self.runs - 1))

@@ -18,7 +18,7 @@ def convergence_figure(title: str, table: pd.DataFrame, by_patch: ErrorCurve, by
         heading(figure, title)
         panels = figure.subplots(1, len(curves), squeeze=False)[0]
         for axes, curve, unit in zip(panels, curves, ("patch", "site"), strict=False):
-            axes.set(xscale="log", xlabel="population (people)", ylabel="root mean square of run − ODE, per head")
+            axes.set(xscale="log", xlabel="population (people)", ylabel="root mean square of run − ODE, per capita")
             axes.set_title(f"By {unit}: {plural(curve.runs, 'run')} at each scale")
             draw_errors(axes, curve, BLUE, "o", "all runs, with 95% intervals" if curve.runs > 1 else "all runs")
             if curve.error.all():
@@ -52,7 +52,7 @@ def draw_lines(axes: Axes, curve: ErrorCurve, colour: str) -> None:
 
 
 def plain_log_ticks(axes: Axes) -> None:
-    """Once all is drawn."""
+    """Call it after all is drawn, since it reads the axis limits."""
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             log_ticks(axis, *axis.get_view_interval())

@@ -1,4 +1,4 @@
-"""`converge`: the distance of the runs from the ODE, against the population."""
+"""The function `converge` and its result."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -14,8 +14,8 @@ from fadeout.jobs.options import JobOptions, job_keywords
 from fadeout.report.contents import Headings, SummaryTable
 from fadeout.results.result import Study
 from fadeout.stats.estimates import Estimate
-from fadeout.studies.converge.errors import Distances, ErrorCurve, Yardstick, signed
-from fadeout.studies.converge.verdict import Judge
+from fadeout.studies.converge.errors import Distances, ErrorCurve, PerCapitaOde, signed
+from fadeout.studies.converge.verdict import Verdict
 from fadeout.wording import number_list, percent, rounded
 from meanfield.ode import solver
 from patchmodel.errors import ScenarioError
@@ -24,7 +24,7 @@ from patchmodel.scenario.scenario import Scenario
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEAST_PEOPLE = 1e-6  # far below any use, and far above where squares per head overflow
+_LEAST_PEOPLE = 1e-6  # far below any use, and far above where squares per capita overflow
 
 
 class Convergence(Study):
@@ -40,7 +40,7 @@ class Convergence(Study):
         "The distance of the runs from the ODE. Where the ODE is their limit, it falls with the slope −1/2.",
     )
 
-    def __init__(self, scenario: Scenario, job: Job, yardstick: Yardstick, ensembles: Sequence[Distances]) -> None:
+    def __init__(self, scenario: Scenario, job: Job, reference: PerCapitaOde, ensembles: Sequence[Distances]) -> None:
         super().__init__(scenario, job)
         population = np.array([each.population for each in ensembles])
         self.curve = ErrorCurve.of(population, [each.squares for each in ensembles])
@@ -49,8 +49,8 @@ class Convergence(Study):
         )
         slope = self.curve.reported_slope
         self.slope, self.slope_interval = slope.value, None if slope.low is None else (slope.low, slope.high)
-        judge = Judge(scenario, yardstick, ensembles, self.curve, self.engine)
-        self.limit_reached, self.verdict = judge.limit_reached, judge.verdict(self.site_curve)
+        assessment = Verdict(scenario, reference, ensembles, self.curve, self.engine)
+        self.limit_reached, self.verdict = assessment.limit_reached, assessment.text(self.site_curve)
         self.table = self._tabulate(ensembles)
 
     def plot(self) -> "Figure":
@@ -93,7 +93,7 @@ class Convergence(Study):
             ]
             for row in self.table.itertuples()
         ]
-        header = ("scale", "people", "error per head", "95% interval", "local slope", "fade-outs")
+        header = ("scale", "people", "error per capita", "95% interval", "local slope", "fade-outs")
         return [SummaryTable("The root mean square of run − ODE at each scale, over the population.", header, rows)]
 
     def _findings(self) -> dict[str, Any]:
@@ -111,10 +111,10 @@ class Convergence(Study):
 def converge(
     scenario: Source, scales: Iterable[float] = (1, 4, 16, 64), runs: int = 100, **options: Unpack[JobOptions]
 ) -> Convergence:
-    """Measure how the runs close in on the ODE as the population grows.
+    """Measure how the runs converge to the ODE as the population grows.
 
     Each of `scales` multiplies the people of the scenario, after `scale`, and gets `runs` independent runs. The error
-    is the root mean square of run − ODE over runs, times, patches and states, divided by the total population.
+    is the root mean square of run − ODE over runs, times, patches and compartments, divided by the total population.
     """
     job = Job(runs, **options)
     scales = rising_scales(scales)
@@ -122,15 +122,15 @@ def converge(
         raise ScenarioError("a slope needs at least two scales; give more, such as 1,4,16", "scales")
     scenario = load(scenario, scale=options["scale"])
     largest = scenario.scaled(scales[-1])
-    with job.doing("converge", [scenario], scales=scales):
+    with job.identified_by("converge", [scenario], scales=scales):
         job.prepare(largest)
         job.stage("Solving the ODE")
-        yardstick = Yardstick(largest, scales[-1], solver.solve(largest.process))
-        if (fewest := yardstick.heads * scales[0]) < _LEAST_PEOPLE:
+        reference = PerCapitaOde(largest, scales[-1], solver.solve(largest.process))
+        if (fewest := reference.people * scales[0]) < _LEAST_PEOPLE:
             raise ScenarioError(f"scale {scales[0]:g} leaves {fewest:.3g} people; use larger scales", "scales")
-        job.announce([yardstick.events * factor for factor in scales])
+        job.announce([reference.events * factor for factor in scales])
         ensembles: list[Distances] = []
         for family, factor in reversed(list(enumerate(scales))):  # the largest first, since its engine is ready
             scaled = scenario.scaled(factor) if ensembles else largest
-            ensembles.append(yardstick.measure(job, EnsembleSpec(scaled, yardstick.events * factor, family), factor))
-    return Convergence(scenario, job, yardstick, ensembles[::-1])
+            ensembles.append(reference.distances(job, EnsembleSpec(scaled, reference.events * factor, family), factor))
+    return Convergence(scenario, job, reference, ensembles[::-1])

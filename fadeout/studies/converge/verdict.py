@@ -1,42 +1,55 @@
-"""Whether the limit of large populations has set in, and if not, why."""
+"""The verdict of `converge`: whether the large-population limit has been reached, and if not, why."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fadeout.results.analysis import analyze
-from fadeout.studies.converge.errors import LIMIT_SLOPE, WEIGHTY, Distances, ErrorCurve, Fit, Yardstick, signed
+from fadeout.studies.converge.errors import (
+    LIMIT_SLOPE,
+    NOTABLE_INFLATION,
+    Distances,
+    ErrorCurve,
+    Fit,
+    PerCapitaOde,
+    signed,
+)
 from fadeout.wording import moment, named_scales, percent, rounded
 from meanfield.analysis.traits import caveats
 from patchmodel.scenario.scenario import Scenario
 
-_FEWEST_RUNS = 10  # below this the spread of the runs is itself a guess
-_WIDEST_MARGIN = 0.15  # of a slope that still tells something
+_FEWEST_RUNS = 10  # below this the variance of the runs is too uncertain
+_WIDEST_MARGIN = 0.15  # of an informative slope
 _NEAR, _LOCALLY_NEAR = 0.05, 0.1  # a slope this close to −1/2 passes, however many runs show the difference
-_FALSE_ALARMS = 0.005  # for the slope, and again for all local slopes together
+_SIGNIFICANCE = 0.005  # for the slope, and again for all local slopes together
 _FLAT = -0.2
 _SAFE_TROUGH = 100  # people
-_LEAP_ERROR = 1e-3  # per head; about the loosest tolerance of a leap
+_LEAP_ERROR = 1e-3  # per capita; about the loosest tolerance of a leap
 
 
-class Judge:
+class Verdict:
     def __init__(
-        self, scenario: Scenario, yardstick: Yardstick, ensembles: Sequence[Distances], curve: ErrorCurve, engine: str
+        self,
+        scenario: Scenario,
+        reference: PerCapitaOde,
+        ensembles: Sequence[Distances],
+        curve: ErrorCurve,
+        engine: str,
     ) -> None:
-        self.scenario, self.yardstick, self.ensembles, self.curve = scenario, yardstick, ensembles, curve
+        self.scenario, self.reference, self.ensembles, self.curve = scenario, reference, ensembles, curve
         self.engine = engine
         self.scales = [each.scale for each in ensembles]
-        self.spoilt = [each for each in ensembles if each.is_set_by_fadeouts]
+        self.dominated = [each for each in ensembles if each.is_dominated_by_fadeouts]
 
     @property
     def limit_reached(self) -> bool | None:
         if not self.curve.error.all():
             return None
-        if self.spoilt or _departs(self.curve):
+        if self.dominated or _departs(self.curve):
             return False
         return True if _is_precise(self.curve) else None
 
-    def verdict(self, by_site: ErrorCurve | None) -> str:
+    def text(self, by_site: ErrorCurve | None) -> str:
         parts = [self.no_error()] if not self.curve.error.all() else [self.headline(), self.judgement()]
         ignored = caveats(self.scenario.process.traits)
         return " ".join(sentence for part in (*parts, self.sites(by_site), ignored) for sentence in part)
@@ -46,12 +59,12 @@ class Judge:
         where = "every scale" if len(exact) == len(self.scales) else named_scales(exact)
         sums = ", summed over each patch's sites," if self.scenario.lattice else ""
         yield f"At {where} all runs{sums} equal the ODE at every output time, so there is no slope to fit."
-        yield "Chance plays no part in these counts, or too small a part for these runs and output times to show."
+        yield "These counts are deterministic, or vary too little for these runs and output times to show."
 
     def headline(self) -> Iterator[str]:
         people, error = self.curve.population, self.curve.error
         yield (
-            f"From {rounded(people[0])} to {rounded(people[-1])} people the error per head goes from "
+            f"From {rounded(people[0])} to {rounded(people[-1])} people the error per capita goes from "
             f"{error[0]:.2g} to {error[-1]:.2g}, with the slope {self.curve.slope} on log axes."
         )
 
@@ -63,18 +76,18 @@ class Judge:
             few = "One run at each scale is" if self.curve.runs == 1 else f"{self.curve.runs:,} runs at each scale are"
             yield f"{few} too few to tell whether the limit, with its slope of −1/2, has set in."
             yield f"Try --runs {max(100, 4 * self.curve.runs)}, or scales that lie further apart."
-        elif self.scenario.process.traits.travel and not self.spoilt:
-            yield "That is not the −1/2 of runs that close in on the ODE."
-        elif self._may_show_the_leaps():
+        elif self.scenario.process.traits.travel and not self.dominated:
+            yield "That is not the −1/2 of runs that converge to the ODE."
+        elif self._may_be_leap_error():
             slopes = ", ".join(signed(slope.value) for slope in self.curve.local_slopes)
             yield f"That is not the −1/2 of the limit: from each scale to the next the slopes are {slopes}."
-            yield "But these runs leap, and so small an error may be the leaps' own, which more people do not lower."
+            yield "But so small an error may be the bias of tau-leaping, which more people do not lower."
             yield "Try smaller scales, or --engine exact."
         else:
-            first = self._first_settled()
+            first = self._first_converged()
             which = "These scales are" if first is None else "The smaller scales are"
             yield f"{which} too small for the limit, with its slope of −1/2, to have set in."
-            yield from self.fadeouts() if self.spoilt else self.shape()
+            yield from self.fadeouts() if self.dominated else self.shape()
             if self.curve.slope.value > _FLAT:
                 yield "The error is saturated: more people hardly lower it."
             if first is None:
@@ -82,7 +95,7 @@ class Judge:
             yield from self.advice(first)
 
     def fadeouts(self) -> Iterator[str]:
-        last = self.spoilt[-1]
+        last = self.dominated[-1]
         where, others = f"At scale {last.scale:g}", last.error_without_fadeouts
         if np.isnan(others):
             yield f"{where} every run loses the infection while the ODE goes on."
@@ -90,7 +103,7 @@ class Judge:
             count = f"{last.fadeouts:,} of {self.curve.runs:,} runs {'fades' if last.fadeouts == 1 else 'fade'} out"
             share = percent(last.fadeout_weight)
             yield f"{where}, {count} while the ODE goes on, which makes up {share} of the squared error."
-        seeds = self.yardstick.trajectory[0][:, list(self.scenario.disease.infected)].sum() * last.population
+        seeds = self.reference.trajectory[0][:, list(self.scenario.disease.infected)].sum() * last.population
         if 0 < round(seeds, 9) < 1:
             yield f"The first cases there come to {rounded(seeds, 2)} people, so some runs start with none."
 
@@ -101,13 +114,13 @@ class Judge:
             listed = ", ".join(signed(slope.value) for slope in slopes)
             yield f"The curve bends: from each scale to the next the slopes are {listed}."
         elif self.curve.slope.value < LIMIT_SLOPE:
-            yield "The error falls too fast, as when rounding the start to whole people outweighs the noise."
+            yield "The error falls too fast, as when rounding the start to integer counts outweighs the noise."
         elif self.curve.slope.value <= _FLAT:
             yield "The error falls too slowly, as when a few individuals still decide when a place is reached."
 
     def trough(self) -> Iterator[str]:
-        """Of the patches whose trough whole people may not survive, the one with the most cases."""
-        ode = self.yardstick.ode
+        """Of the patches in whose trough the infection may fade out, the one with the most cases."""
+        ode = self.reference.ode
         at_risk = np.flatnonzero(ode.trough < _SAFE_TROUGH)
         if len(at_risk):
             patch = at_risk[ode.trajectory[-1, at_risk, -1].argmax()]
@@ -120,9 +133,9 @@ class Judge:
 
     def advice(self, first: int | None) -> Iterator[str]:
         if first is None:
-            seeds_help = self.spoilt and not (self.yardstick.ode.trough < _SAFE_TROUGH).any()
+            seeds_help = self.dominated and not (self.reference.ode.trough < _SAFE_TROUGH).any()
             seeds = ", or more first cases in [initial]" if seeds_help else ""
-            start = self.scales[-1] * (4 if self.ensembles[-1].is_set_by_fadeouts else 1)
+            start = self.scales[-1] * (4 if self.ensembles[-1].is_dominated_by_fadeouts else 1)
             yield f"Try larger scales, such as --scales {_onward(start)}{seeds}."
             return
         tail = self.curve[first:]
@@ -131,16 +144,16 @@ class Judge:
         yield f"Try --scales {_onward(self.scales[first])}."
 
     def unseen_fadeouts(self) -> Iterator[str]:
-        """No interval from the runs can allow for what happened in none of them, so ask theory."""
-        smallest, path = self.ensembles[0], self.yardstick.trajectory
+        """Fade-outs that the branching process predicts but no run had, which the interval cannot reflect."""
+        smallest, trajectory = self.ensembles[0], self.reference.trajectory
         if smallest.fadeouts or not self.scenario.infected:
             return
         outbreak = analyze(self.scenario, scale=smallest.scale).outbreak_probability
         if not outbreak:
             return
         # A run that fades out stays roughly where it began.
-        factor = np.sqrt(1 + (1 - outbreak) * np.mean((path - path[0]) ** 2) / smallest.error**2)
-        if factor > WEIGHTY:
+        factor = np.sqrt(1 + (1 - outbreak) * np.mean((trajectory - trajectory[0]) ** 2) / smallest.error**2)
+        if factor > NOTABLE_INFLATION:
             yield (
                 f"But at scale {smallest.scale:g} branching theory lets {percent(1 - outbreak)} of runs fade out. "
                 "None of these did, so the interval leaves them out; they would make that error about "
@@ -149,29 +162,29 @@ class Judge:
 
     def sites(self, curve: ErrorCurve | None) -> Iterator[str]:
         if curve and curve.error.all():
-            doubt = ": at that resolution the limit has not set in" if _departs(curve) else ""
-            yield f"Site by site the slope is {curve.slope}{doubt}."
+            caveat = ": at that resolution the limit has not set in" if _departs(curve) else ""
+            yield f"Site by site the slope is {curve.slope}{caveat}."
 
-    def _may_show_the_leaps(self) -> bool:
-        """Whether the curve flattens at its end, at an error that leaping alone can make."""
-        if self.engine != "leap" or self.spoilt or self.curve.error[-1] > _LEAP_ERROR:
+    def _may_be_leap_error(self) -> bool:
+        """Whether the curve flattens at its end, at an error that tau-leaping alone can make."""
+        if self.engine != "leap" or self.dominated or self.curve.error[-1] > _LEAP_ERROR:
             return False
         return self.curve.local_slopes[-1].interval[0] > LIMIT_SLOPE
 
-    def _first_settled(self) -> int | None:
-        """The scale from which nothing speaks against the limit, if at least two are left."""
-        start = self.scales.index(self.spoilt[-1].scale) + 1 if self.spoilt else 1
+    def _first_converged(self) -> int | None:
+        """The scale from which the slopes are consistent with −1/2, if at least two are left."""
+        start = self.scales.index(self.dominated[-1].scale) + 1 if self.dominated else 1
         tails = ((first, self.curve[first:]) for first in range(start, len(self.scales) - 1))
         return next((first for first, tail in tails if not _departs(tail) and tail.slope.value < _FLAT), None)
 
 
 def _departs(curve: ErrorCurve) -> bool:
-    def is_off(slope: Fit, near: float, chance: float) -> bool:
-        return abs(slope.value - LIMIT_SLOPE) > max(near, slope.margin(1 - chance))
+    def is_off(slope: Fit, near: float, level: float) -> bool:
+        return abs(slope.value - LIMIT_SLOPE) > max(near, slope.margin(1 - level))
 
     return curve.runs >= _FEWEST_RUNS and (
-        is_off(curve.slope, _NEAR, _FALSE_ALARMS)
-        or any(is_off(slope, _LOCALLY_NEAR, _FALSE_ALARMS / (len(curve) - 1)) for slope in curve.local_slopes)
+        is_off(curve.slope, _NEAR, _SIGNIFICANCE)
+        or any(is_off(slope, _LOCALLY_NEAR, _SIGNIFICANCE / (len(curve) - 1)) for slope in curve.local_slopes)
     )
 
 

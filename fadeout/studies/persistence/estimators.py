@@ -1,11 +1,4 @@
-"""Estimators of persistence: local fade-outs, time to extinction, and the critical community size.
-
-Each case is reported by chance, on its own. Given a run, intervals are then silent independently of each other, so
-all that is counted here has an exact expectation, and no report need be drawn.
-
-It goes by the share of time absent. The number of fade-outs will not do, since it also falls towards the smallest
-patches, whose gaps are few and long.
-"""
+"""Estimators of persistence: local fade-outs, time to extinction, and the critical community size."""
 
 import math
 from collections.abc import Mapping
@@ -28,12 +21,14 @@ from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import ScenarioError
 from patchmodel.scenario.scenario import Scenario
 
-SPELL = 3  # so many silent intervals in a row are a fade-out
+FADEOUT_INTERVALS = 3  # this many consecutive intervals without a report are a fade-out
 
 
 class Absence(Reducer):
-    """The runs of one scenario, reduced as they come. `moments` has arrays [statistic, patch], whose statistics are
-    the share of silent intervals and the number of fade-outs.
+    """Output intervals without a reported case, as surveillance would count them.
+
+    Cases are reported independently, so given a run each statistic has an exact expectation and no report is drawn.
+    `moments` has arrays [statistic, patch]: the share of intervals without a report, and the number of fade-outs.
     """
 
     def __init__(self, scenario: Scenario, runs: int) -> None:
@@ -46,9 +41,9 @@ class Absence(Reducer):
     def add(self, *runs: Run) -> None:
         (run,) = runs
         cases, disease = run.trajectory[:, :, -1], self.scenario.disease
-        silent = silence(np.diff(cases[self._first :], axis=0), disease.reported)
+        absent = no_report_probability(np.diff(cases[self._first :], axis=0), disease.reported)
         self.extinct_at[self.count] = run.extinct_at
-        self.moments.add(np.array([silent.mean(axis=0), fadeouts(silent)]))
+        self.moments.add(np.array([absent.mean(axis=0), fadeouts(absent)]))
         is_clear = ~run.trajectory[:, :, list(disease.infected)].any(axis=(1, 2))
         self.returns[self.count] = is_clear.any() and cases[is_clear.argmax()].sum() < cases[-1].sum()
         self.count += 1
@@ -63,7 +58,7 @@ class Absence(Reducer):
 def first_counted(scenario: Scenario) -> int:
     """The number of the first output interval that lies wholly after the burn-in."""
     times = scenario.times
-    first = int(np.searchsorted(times, scenario.burn_in * (1 - 1e-12)))  # 3 * 0.3 falls a hair short of 0.9
+    first = int(np.searchsorted(times, scenario.burn_in * (1 - 1e-12)))  # 3 * 0.3 is a rounding error below 0.9
     if first >= len(times) - 1:
         raise ScenarioError(
             f"a burn-in of {scenario.burn_in:g} leaves no whole output interval before the end at "
@@ -74,27 +69,27 @@ def first_counted(scenario: Scenario) -> int:
     return first
 
 
-def silence(cases: Ints, reported: float) -> Floats:
-    """The chance that none of so many cases is reported."""
+def no_report_probability(cases: Ints, reported: float) -> Floats:
+    """The probability that none of so many cases is reported."""
     return np.power(1.0 - reported, cases)
 
 
-def fadeouts(silent: Floats) -> Floats:
-    """From the chances [interval, patch] of silence, the expected spells in each patch.
+def fadeouts(absent: Floats) -> Floats:
+    """The expected fade-outs in each patch, from the probabilities [interval, patch] of no report.
 
-    A spell counts where it begins: after a report, or at the first interval.
+    A fade-out counts where it begins: after a report, or at the first interval.
     """
-    starts = max(len(silent) - SPELL + 1, 0)
-    begins = np.concatenate([np.ones_like(silent[:1]), 1 - silent])[:starts]
-    for lag in range(SPELL):
-        begins *= silent[lag : lag + starts]
+    starts = max(len(absent) - FADEOUT_INTERVALS + 1, 0)
+    begins = np.concatenate([np.ones_like(absent[:1]), 1 - absent])[:starts]
+    for lag in range(FADEOUT_INTERVALS):
+        begins *= absent[lag : lag + starts]
     return np.asarray(begins.sum(axis=0))
 
 
 def poisson_share_absent(scenario: Scenario, cases: Floats) -> Floats:
-    """[patch]: the share of silent intervals if reports were Poisson counts around these cases so far [time, patch].
+    """[patch]: the share of intervals without a report, if reports were Poisson given cumulative cases [time, patch].
 
-    For the ODE's cases, that is the silence which small numbers explain without any break in transmission.
+    For the ODE's cases, that is the absence which low incidence explains without any break in transmission.
     """
     expected = np.maximum(np.diff(cases[first_counted(scenario) :], axis=0), 0) * scenario.disease.reported
     return np.asarray(np.exp(-expected).mean(axis=0))
@@ -116,7 +111,7 @@ class Survival:
         self.censored = int(np.isinf(self.times).sum())
 
     def after(self, start: float) -> "Survival | None":
-        """Of the runs that last beyond `start`, on a clock that begins there. None if there are none."""
+        """Of the runs that last beyond `start`, with time measured from there. None if there are none."""
         left = self.times[self.times > start]
         return Survival(left - start, self.horizon - start) if len(left) else None
 
@@ -129,7 +124,7 @@ class Survival:
 
     @cached_property
     def median(self) -> Estimate:
-        """The first time at which half are gone. The limits are order statistics, which hold for any law."""
+        """The first time at which half are gone. The limits are order statistics, which are distribution-free."""
         rank = int(stats.binom.ppf(_TAIL, self.runs, 0.5))
         low, high = (self.times[rank - 1], self.times[-rank]) if rank else (0.0, np.inf)
         return Estimate(_finite(self.times[(self.runs - 1) // 2]), min(float(low), self.horizon), _finite(high))
@@ -139,7 +134,7 @@ class Survival:
         """The area under the curve up to the horizon."""
         lasted = np.minimum(self.times, self.horizon)
         mean = float(lasted.mean())
-        if self.censored == self.runs:  # no spread to go by, but the curve cannot lie below its last value
+        if self.censored == self.runs:  # no variance to estimate, but the curve cannot lie below its last value
             return Estimate(self.horizon, self.horizon * wilson_interval(self.runs, self.runs)[0], self.horizon)
         if self.runs == 1:
             return Estimate(mean)
@@ -164,7 +159,7 @@ def _finite(time: float) -> float | None:
     return float(time) if math.isfinite(time) else None
 
 
-RARE = 0.05  # the share of time absent at the critical size
+CRITICAL_SHARE = 0.05  # the share of time absent at the critical size
 _EXTREME = 1e-3  # keeps shares of 0 and 1 on the logit scale
 
 
@@ -176,27 +171,28 @@ class CommunitySize:
 
 
 def community_size(population: Floats, share_absent: Floats, margin: Floats | float = np.nan) -> CommunitySize:
-    """Where a falling curve through the shares crosses `RARE`.
+    """The population at which an isotonic fit of the share of time absent falls to `CRITICAL_SHARE`.
 
+    The number of fade-outs would not do: it also falls towards the smallest patches, whose gaps are few and long.
     The limits are the crossings with all shares moved by their `margin` at once. That errs on the wide side.
     """
-    is_peopled = population > 0
-    margin = np.broadcast_to(margin, population.shape)[is_peopled]
-    population, share_absent = population[is_peopled], share_absent[is_peopled]
+    is_inhabited = population > 0
+    margin = np.broadcast_to(margin, population.shape)[is_inhabited]
+    population, share_absent = population[is_inhabited], share_absent[is_inhabited]
     if len(np.unique(population)) < 2:
         return CommunitySize(Estimate(None), reason="it takes patches of different sizes, or several --scales")
-    sizes, shares = falling_curve(population, share_absent)
+    sizes, shares = _isotonic_fit(population, share_absent)
     if (size := _crossing(sizes, shares)) is None:
         return CommunitySize(Estimate(None), reason=_why_no_crossing(population, shares))
     limits = [
-        _crossing(*falling_curve(population, share_absent + sign * margin))
+        _crossing(*_isotonic_fit(population, share_absent + sign * margin))
         for sign in ((-1, 1) if np.isfinite(margin).all() else ())
     ]
-    above = int(np.argmax(shares <= RARE))
+    above = int(np.argmax(shares <= CRITICAL_SHARE))
     return CommunitySize(Estimate(size, *limits), (float(sizes[above - 1]), float(sizes[above])))
 
 
-def falling_curve(population: Floats, share_absent: Floats) -> tuple[Floats, Floats]:
+def _isotonic_fit(population: Floats, share_absent: Floats) -> tuple[Floats, Floats]:
     """Sizes and shares by isotonic regression, which pools patches that are out of order and assumes no shape.
 
     A pool stands at the geometric mean of its sizes. Sizes whose shares are merely equal stay apart.
@@ -216,18 +212,18 @@ def falling_curve(population: Floats, share_absent: Floats) -> tuple[Floats, Flo
 
 def _crossing(sizes: Floats, shares: Floats) -> float | None:
     """Between two sizes, the logit of the share is taken to be linear in the logarithm of the size."""
-    if not shares[0] > RARE >= shares[-1]:
+    if not shares[0] > CRITICAL_SHARE >= shares[-1]:
         return None
-    above = int(np.argmax(shares <= RARE))
+    above = int(np.argmax(shares <= CRITICAL_SHARE))
     pair = [above, above - 1]
     odds = logit(np.clip(shares[pair], _EXTREME, 1 - _EXTREME))
-    return float(np.exp(np.interp(logit(RARE), odds, np.log(sizes[pair]))))
+    return float(np.exp(np.interp(logit(CRITICAL_SHARE), odds, np.log(sizes[pair]))))
 
 
 def _why_no_crossing(population: Floats, shares: Floats) -> str:
-    if shares[-1] > RARE:
+    if shares[-1] > CRITICAL_SHARE:
         where, side, scales = f"up to {rounded(population.max())}", "more than", "larger"
     else:
         where, side, scales = f"down to {rounded(population.min())}", "at most", "smaller"
-    finding = f"in patches of {where} people, {side} {percent(RARE)} of intervals have no report"
+    finding = f"in patches of {where} people, {side} {percent(CRITICAL_SHARE)} of intervals have no report"
     return f"{finding}; if there is one, {scales} --scales will find it"

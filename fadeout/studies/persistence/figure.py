@@ -18,8 +18,8 @@ from fadeout.figures.style import (
     styled_figure,
     time_label,
 )
-from fadeout.stats.estimates import Estimate, standard_errors
-from fadeout.studies.persistence.estimators import RARE, SPELL
+from fadeout.stats.estimates import Estimate, t_quantile
+from fadeout.studies.persistence.estimators import CRITICAL_SHARE, FADEOUT_INTERVALS
 from fadeout.wording import percent, rounded
 from patchmodel.arrays import Floats
 from patchmodel.scenario.scenario import Scenario
@@ -48,10 +48,12 @@ def persistence_figure(
         if has_trough:
             _draw_troughs(panels["trough"], rows)
         figure.legend(loc="outside lower center", ncols=4)  # before the last panel, whose key would be a repeat
-        spells = panels["spells"]
-        _draw_runs(spells, _positions(spells, rows), rows.fadeouts, rows.fadeouts_error, runs)
-        spells.set(title=f"Fade-outs: {SPELL} or more such intervals in a row", ylabel="fade-outs per run")
-        spells.set_ylim(bottom=0)
+        fadeouts = panels["spells"]
+        _draw_runs(fadeouts, _positions(fadeouts, rows), rows.fadeouts, rows.fadeouts_error, runs)
+        fadeouts.set(
+            title=f"Fade-outs: {FADEOUT_INTERVALS} or more such intervals in a row", ylabel="fade-outs per run"
+        )
+        fadeouts.set_ylim(bottom=0)
     return figure
 
 
@@ -88,7 +90,7 @@ def _draw_absence(axes: Axes, rows: pd.DataFrame, size: Estimate, runs: int) -> 
     _draw_runs(axes, positions, rows.share_absent, rows.share_absent_error, runs)
     _draw_ode(axes, positions, rows.ode_share_absent, "ODE with Poisson reports")
     if size.value is not None:
-        name = f"critical size ({percent(RARE)} absent): {rounded(size.value, 2)} people"
+        name = f"critical size ({percent(CRITICAL_SHARE)} absent): {rounded(size.value, 2)} people"
         axes.axvline(size.value, color=GREY, linewidth=1, label=name)
         if size.low is not None and size.high is not None:
             axes.axvspan(size.low, size.high, color=GREY, alpha=0.15, linewidth=0, label="its 95% interval")
@@ -119,7 +121,7 @@ def _draw_runs(axes: Axes, positions: Floats, values: pd.Series, errors: pd.Seri
     if len(values) > _MOST_ERROR_BARS or runs < _FEWEST_RUNS:
         axes.plot(positions, values, "o", color=BLUE, markersize=_dot(len(values)), label="mean of runs")
     else:
-        margins = errors * standard_errors(runs - 1)
+        margins = errors * t_quantile(runs - 1)
         axes.errorbar(positions, values, margins, fmt="o", color=BLUE, label="mean of runs, with 95% interval")
 
 

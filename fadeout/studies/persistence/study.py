@@ -1,4 +1,4 @@
-"""How long the infection lasts, where it fades out, and how large a patch must be to keep it."""
+"""The function `persistence` and its result."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -13,9 +13,9 @@ from fadeout.jobs.job import EnsembleSpec, Job
 from fadeout.jobs.options import JobOptions, job_keywords
 from fadeout.report.contents import MOST_PATCHES, Headings, SummaryTable
 from fadeout.results.result import Study
-from fadeout.stats.estimates import standard_errors
+from fadeout.stats.estimates import t_quantile
 from fadeout.studies.persistence.estimators import (
-    RARE,
+    CRITICAL_SHARE,
     Absence,
     Survival,
     community_size,
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULT_RUNS = (100, 50, 20, 10, 4, 2)  # the first that fits the budget
-_BUDGET = 120  # seconds of one core, by the engine's own rule of thumb and never by the clock
+_BUDGET = 120  # seconds of one core, by the engine's cost model, so that the choice is reproducible
 
 
 class Persistence(Study):
@@ -57,7 +57,7 @@ class Persistence(Study):
         self._size = community_size(
             self.table.population.to_numpy(),
             self.table.share_absent.to_numpy(),
-            self.table.share_absent_error.to_numpy() * standard_errors(self.runs - 1),
+            self.table.share_absent_error.to_numpy() * t_quantile(self.runs - 1),
         )
         self.critical_community_size = self._size.size.value
         self._returns = {scale: int(each.returns.sum()) for scale, each in ensembles.items()}
@@ -125,7 +125,7 @@ class Persistence(Study):
             **(dict.fromkeys(first) if others else first),
             **self._size.size.entries("critical_community_size"),
             "critical_community_size_bracket": self._size.bracket and list(self._size.bracket),
-            "critical_share_absent": RARE,
+            "critical_share_absent": CRITICAL_SHARE,
             "ode_trough": None if trough is None else trough[["patch", "ode_trough", "ode_trough_time"]].to_dict(),
             "burn_in": self.scenario.burn_in,
             "reported": self.scenario.disease.reported,
@@ -160,12 +160,12 @@ def persistence(
     job = Job(most, **options)
     scenario = load(scenario, scale=options["scale"])
     if not scenario.infected:
-        cause = "no state is infected, so nothing can fade out; name the states that carry the infection"
+        cause = "no compartment is infected, so nothing can fade out; name those that carry the infection"
         raise ScenarioError(cause, "disease.infected", scenario.provenance.file)
     first_counted(scenario)  # refuses too long a burn-in before any work is done
     scaled = {factor: scenario.scaled(factor) for factor in rising_scales([1] if scales is None else scales)}
 
-    with job.doing("persistence", [scenario], scales=list(scaled), runs=runs):
+    with job.identified_by("persistence", [scenario], scales=list(scaled), runs=runs):
         job.prepare(scaled[max(scaled)])
         job.stage("Solving the ODE")
         ode = solver.solve(scenario.process, troughs_from=scenario.burn_in)

@@ -1,11 +1,17 @@
-"""A few plain sentences on how long, and where, the infection lasts."""
+"""The verdict of `persistence`: how long, and where, the infection lasts."""
 
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from fadeout.stats.estimates import Estimate, wilson_interval
-from fadeout.studies.persistence.estimators import RARE, SPELL, CommunitySize, Survival, first_counted
+from fadeout.studies.persistence.estimators import (
+    CRITICAL_SHARE,
+    FADEOUT_INTERVALS,
+    CommunitySize,
+    Survival,
+    first_counted,
+)
 from fadeout.wording import computed_percent, moment, named_scales, percent, percent_range, plural, rounded
 from meanfield.analysis.traits import caveats
 from patchmodel.scenario.scenario import Scenario
@@ -20,7 +26,7 @@ def verdict(
         return "Nobody is ever infected in any run, so nothing can fade out. Give [initial] a first case."
     is_single = len(survivals) == 1
     parts = (
-        _lasting(scenario, *survivals.values()) if is_single else _lasting_by_scale(scenario, survivals),
+        _extinction(scenario, *survivals.values()) if is_single else _extinction_by_scale(scenario, survivals),
         ["The infection can come back from outside, so only a run's last loss counts."] if comes_back else [],
         _absence(table, is_single),
         _floor(scenario, table, survivals),
@@ -56,7 +62,7 @@ def deepest_trough(table: pd.DataFrame) -> "pd.Series | None":
     return table.loc[table.ode_trough.idxmin()] if table.ode_trough.notna().any() else None
 
 
-def _lasting(scenario: Scenario, survival: Survival) -> Iterator[str]:
+def _extinction(scenario: Scenario, survival: Survival) -> Iterator[str]:
     runs, lost, end = survival.runs, survival.runs - survival.censored, moment(survival.horizon, scenario.unit)
     low, high = wilson_interval(lost, runs)
     all_runs = "Both runs" if runs == 2 else f"All {runs:,} runs"
@@ -65,7 +71,7 @@ def _lasting(scenario: Scenario, survival: Survival) -> Iterator[str]:
         yield f"The one run loses the infection at {when}." if lost else f"The one run keeps the infection to {end}."
         return
     if not lost:
-        yield f"{all_runs} have the infection at {end}: the chance of losing it is below {percent(high)}."
+        yield f"{all_runs} have the infection at {end}: the probability of losing it is below {percent(high)}."
         return
     median, mean = (_time(estimate, scenario.unit) for estimate in (survival.median, survival.restricted_mean))
     if lost == runs:
@@ -78,7 +84,7 @@ def _lasting(scenario: Scenario, survival: Survival) -> Iterator[str]:
         yield f"In {percent(early / runs)} of runs it is gone within the burn-in; they count as absent throughout."
 
 
-def _lasting_by_scale(scenario: Scenario, survivals: Mapping[float, Survival]) -> Iterator[str]:
+def _extinction_by_scale(scenario: Scenario, survivals: Mapping[float, Survival]) -> Iterator[str]:
     def ends(values: list[str]) -> str:
         if values[0] == values[-1]:
             return f"{values[0]} at scales {min(survivals):g} and {max(survivals):g} alike"
@@ -93,13 +99,13 @@ def _lasting_by_scale(scenario: Scenario, survivals: Mapping[float, Survival]) -
 
 
 def _absence(table: pd.DataFrame, is_single: bool) -> Iterator[str]:
-    peopled = table[table.population > 0] if table.population.any() else table
-    ordered = peopled.sort_values(["share_absent", "population"], ascending=[False, True])
+    inhabited = table[table.population > 0] if table.population.any() else table
+    ordered = inhabited.sort_values(["share_absent", "population"], ascending=[False, True])
     most, least = ordered.iloc[0], ordered.iloc[-1]
     if len(ordered) == 1:
-        spells = f"{plural(most.fadeouts, 'fade-out')} of {SPELL} or more intervals per run"
+        fadeouts = f"{plural(most.fadeouts, 'fade-out')} of {FADEOUT_INTERVALS} or more intervals per run"
         share = computed_percent(most.share_absent)
-        yield f"The share of output intervals with no reported case is {share}, with {spells}."
+        yield f"The share of output intervals with no reported case is {share}, with {fadeouts}."
     elif (highest := computed_percent(most.share_absent)) == (lowest := computed_percent(least.share_absent)):
         yield f"In every patch, {highest} of output intervals have no reported case."
     else:
@@ -111,11 +117,11 @@ def _floor(scenario: Scenario, table: pd.DataFrame, survivals: Mapping[float, Su
     """Runs that lose the infection everywhere count as absent in the largest patch as much as in the smallest."""
     start = float(scenario.times[first_counted(scenario)])
     floors = {scale: survival.share_extinct(start) for scale, survival in survivals.items()}
-    spoilt = [scale for scale, floor in floors.items() if floor > RARE]
-    if spoilt and table.patch[table.population > 0].nunique() > 1:
-        where = f" at scale {max(spoilt):g}" if len(survivals) > 1 else ""
+    dominated = [scale for scale, floor in floors.items() if floor > CRITICAL_SHARE]
+    if dominated and table.patch[table.population > 0].nunique() > 1:
+        where = f" at scale {max(dominated):g}" if len(survivals) > 1 else ""
         yield (
-            f"But {percent(floors[max(spoilt)])} of the time{where} comes after a run has lost the infection "
+            f"But {percent(floors[max(dominated)])} of the time{where} comes after a run has lost the infection "
             "everywhere, and counts as absent in patches of every size."
         )
 
@@ -124,7 +130,7 @@ def _critical_size(table: pd.DataFrame, size: CommunitySize) -> Iterator[str]:
     if size.size.value is None or size.bracket is None:
         return
     people = _with_interval(size.size, digits=2)
-    yield f"The critical community size, at which that share falls to {percent(RARE)}, is {people} people."
+    yield f"The critical community size, at which that share falls to {percent(CRITICAL_SHARE)}, is {people} people."
     smaller, larger = size.bracket
     if larger > _WIDE_BRACKET * smaller * (1 + 1e-9):
         sizes = f"{rounded(smaller, 2)} and {rounded(larger, 2)}"

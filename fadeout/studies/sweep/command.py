@@ -54,7 +54,7 @@ def _by_name(texts: list[str]) -> dict[str, str]:
         if not (name and values):
             raise ScenarioError(f"expected NAME=VALUES, such as beta=0.1:0.5:9, not {quoted(text)}", "--vary")
         if name in vary:
-            raise ScenarioError(f"{quoted(name)} stands twice; join its values in one list", "--vary")
+            raise ScenarioError(f"{quoted(name)} is given twice; join its values in one list", "--vary")
         vary[name] = values
     return vary
 

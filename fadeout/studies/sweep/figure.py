@@ -30,7 +30,7 @@ from patchmodel.arrays import Floats
 
 _FEW = 4
 _MOST_TICKS = 9
-_NO_CHANCE = 1e-6
+_NEGLIGIBLE = 1e-6
 _CASES = ["ode_cases", "mean_cases", "cases_low", "cases_high", "mean_major"]
 
 
@@ -39,10 +39,10 @@ def sweep_figure(title: str, table: pd.DataFrame, varied: Sequence[str], runs: i
     # The scale makes a family of curves, unless the other name has too few values for a curve.
     if names[0] == "scale" and table[names[-1]].nunique() >= min(3, table.scale.nunique()):
         names.reverse()
-    per_head = table.total_population.nunique() > 1 and table.total_population.min() > 0
-    if per_head:
+    per_capita = table.total_population.nunique() > 1 and table.total_population.min() > 0
+    if per_capita:
         table = table.assign(**{column: table[column] / table.total_population for column in _CASES})
-    cases = "cases per head" if per_head else "cases"
+    cases = "cases per capita" if per_capita else "cases"
     is_map = len(names) == 2 and table[names[1]].nunique() > (len(COLOURS) if names[1] == "scale" else _FEW)
     with styled_figure(10, 7.6 if is_map else 4.6) as figure:
         draw = _draw_maps if is_map else _draw_curves
@@ -64,7 +64,7 @@ def _draw_curves(figure: Figure, table: pd.DataFrame, names: Sequence[str], case
         for axes, theory in ((shares, "outbreak_probability"), (sizes, "ode_cases")):
             is_common = all(np.allclose(rows[theory], other[theory], rtol=1e-4) for _, other in members)
             shade = (GREY if is_common else colour) if is_family else VERMILION
-            line = _chances(along, rows[theory], found) if axes is shares else (along, rows[theory])
+            line = _probability_line(along, rows[theory], found) if axes is shares else (along, rows[theory])
             axes.plot(*line, "--", color=shade, marker=marker, markersize=24)
         _draw_estimates(shares, along, rows[["major_share", "low", "high"]], colour, shape)
         _draw_estimates(sizes, along, rows[["mean_cases", "cases_low", "cases_high"]], colour, shape)
@@ -79,10 +79,10 @@ def _draw_curves(figure: Figure, table: pd.DataFrame, names: Sequence[str], case
     keys += _shared_keys(table, runs, is_family, has_threshold=any(thresholds))
     figure.legend(handles=keys, ncols=len(keys) if len(keys) < 5 else 3, loc="outside lower center")
 
-    shares.set(title="Does it take off?", xlabel=label(names[0], 50), ylabel="share of major outbreaks")
+    shares.set(title="Outbreak probability", xlabel=label(names[0], 50), ylabel="share of major outbreaks")
     shares.set_ylim(-0.03, 1.03)
     shares.yaxis.set_major_formatter(PercentFormatter(1))
-    sizes.set(title="How many fall ill?", xlabel=label(names[0], 50), ylabel=f"{cases} by the end")
+    sizes.set(title="Outbreak size", xlabel=label(names[0], 50), ylabel=f"{cases} by the end")
     top = sizes.get_ylim()[1] if table[_CASES].max().max() > 0 else 1
     sizes.set_ylim(-0.03 * top, top)
     count_ticks(sizes.yaxis, 5)
@@ -102,12 +102,12 @@ def _shared_keys(table: pd.DataFrame, runs: str, is_family: bool, has_threshold:
     return keys
 
 
-def _chances(along: pd.Series, chances: pd.Series, thresholds: Sequence[float]) -> tuple[Floats, Floats]:
+def _probability_line(along: pd.Series, probabilities: pd.Series, thresholds: Sequence[float]) -> tuple[Floats, Floats]:
     """The line stays at 0 as far as R0 = 1. Drawn from point to point it would promise outbreaks below that."""
-    values, heights = along.to_numpy(float), chances.to_numpy()
+    values, heights = along.to_numpy(float), probabilities.to_numpy()
     for threshold in sorted(set(thresholds) - set(values)):
         after = int(np.searchsorted(values, threshold))
-        if heights[after - 1 : after + 1].min() < _NO_CHANCE:
+        if heights[after - 1 : after + 1].min() < _NEGLIGIBLE:
             values, heights = np.insert(values, after, threshold), np.insert(heights, after, 0)
     return values, heights
 
@@ -141,8 +141,8 @@ def _draw_maps(figure: Figure, table: pd.DataFrame, names: Sequence[str], cases:
     )
     r0 = np.ma.masked_invalid(grids["r0"].to_numpy())
     has_threshold = r0.count() > 0 and r0.min() < 1 < r0.max()
-    for pair, (panels, measure, most, colour) in zip(figure.subplots(2, 2), rows, strict=True):
-        colours = LinearSegmentedColormap.from_list(measure, ["white", colour]).with_extremes(bad="0.85")
+    for pair, (panels, quantity, most, colour) in zip(figure.subplots(2, 2), rows, strict=True):
+        colours = LinearSegmentedColormap.from_list(quantity, ["white", colour]).with_extremes(bad="0.85")
         for axes, (column, title) in zip(pair, panels.items(), strict=True):
             cells = grids[column]
             image = axes.imshow(cells.to_numpy(), colours, vmin=0, vmax=most, origin="lower", aspect="auto")
@@ -151,9 +151,9 @@ def _draw_maps(figure: Figure, table: pd.DataFrame, names: Sequence[str], cases:
             for axis, values in ((axes.xaxis, cells.columns), (axes.yaxis, cells.index)):
                 shown = range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
                 axis.set_ticks(shown, [f"{values[position]:.4g}" for position in shown])
-            gaps = " (grey: it gives no answer)" if cells.isna().any().any() else ""
+            gaps = " (grey: undefined)" if cells.isna().any().any() else ""
             axes.set(title=title + gaps, xlabel=label(names[0], 50), ylabel=label(names[1], 40))
-        bar = figure.colorbar(image, ax=pair, label=measure)
+        bar = figure.colorbar(image, ax=pair, label=quantity)
         if colour == BLUE:
             bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
         else:

@@ -64,8 +64,8 @@ def _values(given: object) -> tuple[float, ...]:
         if not _is_finite_number(value):
             raise ScenarioError(f"expected finite numbers, not {quoted(value)}")
         if (number := float(value)) in values:
-            raise ScenarioError(f"{number:.12g} stands twice; give each value once")
-        # Keys such as lattice.sites take whole numbers only.
+            raise ScenarioError(f"{number:.12g} is given twice; give each value once")
+        # Keys such as lattice.sites take integers only.
         values[int(number) if number.is_integer() and abs(number) < 2**53 else number] = None
         limits.enforce(len(values), _MOST_POINTS, "points", "use fewer values")
     if not values:

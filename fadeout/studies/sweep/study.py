@@ -1,4 +1,4 @@
-"""Outcomes over a grid of one or two parameters."""
+"""The function `sweep` and its result."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,7 +35,7 @@ _COLUMNS = (
     *("cases_low", "cases_high", "mean_major", "extinct_share", "major_threshold", "total_population"),
 )
 _MOST_ROWS = 40  # of the summary table
-_LINGERING = 0.05  # of its peak; with more infected at the end, the ODE keeps the infection
+_ENDEMIC_SHARE = 0.05  # of its peak; with more infected at the end, the ODE keeps the infection
 
 
 class Sweep(Study):
@@ -75,7 +75,7 @@ class Sweep(Study):
                 *(rounded(point[column]) for column in ("r0", "ode_cases", "mean_cases")),
                 percent(point["major_share"]),
                 percent_range(point["low"], point["high"]),
-                "–" if (chance := point["outbreak_probability"]) is None else computed_percent(chance),
+                "–" if (probability := point["outbreak_probability"]) is None else computed_percent(probability),
             ]
             for point in points[:_MOST_ROWS]
         ]
@@ -105,7 +105,7 @@ def sweep(scenario: Source, vary: grid.Vary, runs: int = 100, **options: Unpack[
     points = grid.points(axes)
 
     # Each pass builds its scenarios anew: a grid of large ones would not fit in memory.
-    with job.doing("sweep", [scenario], vary=[[axis.name, axis.values] for axis in axes]):
+    with job.identified_by("sweep", [scenario], vary=[[axis.name, axis.values] for axis in axes]):
         job.stage("Checking the points")
         sparsity, people, rows = Sparsity(), [], []
         for point in points:
@@ -129,7 +129,7 @@ def sweep(scenario: Source, vary: grid.Vary, runs: int = 100, **options: Unpack[
 
 @contextmanager
 def _variant(scenario: Scenario, point: grid.Point) -> Iterator[Scenario]:
-    """The scenario at a point. Mistakes within the block are told which."""
+    """The scenario at a point. An error raised within the block names the point."""
     try:
         yield load(scenario, **point)
     except ScenarioError as error:
@@ -145,7 +145,7 @@ def _theory(scenario: Scenario) -> dict[str, Any]:
         "outbreak_probability": analysis.outbreak_probability,
         "major_threshold": scenario.major,
         "total_population": scenario.population.sum(),
-        "ode_goes_on": total_infected(scenario, ode)[-1] > max(_LINGERING * ode.peak, 1),
+        "ode_goes_on": total_infected(scenario, ode)[-1] > max(_ENDEMIC_SHARE * ode.peak, 1),
         "events": ode.events,
     }
 

@@ -1,4 +1,4 @@
-"""A few plain sentences on what a sweep shows."""
+"""The verdict of `sweep`: the threshold, the share of major outbreaks, and departures from theory."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,22 +15,28 @@ from patchmodel.scenario.scenario import Scenario
 GOES_ON = "the ODE goes on"  # a further column, which no parameter can be called
 
 _LEVEL = 0.05
-_WORTH_A_WORD = 0.05  # a relative difference
+_NOTABLE = 0.05  # a relative difference
 _NEAR_THRESHOLD = 0.3  # in R0
 
 
 def verdict(scenario: Scenario, table: pd.DataFrame, varied: Sequence[str], runs: int) -> str:
     if not scenario.infected:
-        return "No state is infected, so nothing can break out at any point."
-    judge = _Judge(table, varied, runs)
+        return "No compartment is infected, so nothing can break out at any point."
+    sentences = _Verdict(table, varied, runs)
     seeds = float(scenario.process.start[list(scenario.process.infected)].sum())
-    threshold = judge.threshold(len(scenario.process.timeline) > 1)
-    parts = threshold, judge.take_off(), judge.branching(seeds > scenario.major / 20), judge.loss(), judge.size()
+    threshold = sentences.threshold(len(scenario.process.timeline) > 1)
+    parts = (
+        threshold,
+        sentences.take_off(),
+        sentences.branching(seeds > scenario.major / 20),
+        sentences.loss(),
+        sentences.size(),
+    )
     return " ".join(sentence for part in (*parts, caveats(scenario.process.traits)) for sentence in part)
 
 
 def crossings(values: Floats, r0: Floats) -> list[float]:
-    """Where R0 passes 1, by straight lines between the points. The values rise."""
+    """Where R0 passes 1, by linear interpolation. `values` must be increasing."""
     sides = np.sign(np.round(r0 - 1, 9))
     if len(set(sides[~np.isnan(sides)])) < 2:
         return []
@@ -39,7 +45,7 @@ def crossings(values: Floats, r0: Floats) -> list[float]:
     return sorted([*values[sides == 0], *between])
 
 
-class _Judge:
+class _Verdict:
     def __init__(self, table: pd.DataFrame, varied: Sequence[str], runs: int) -> None:
         self.varied = [name for name in varied if table[name].nunique() > 1] or list(varied)
         self.table, self.runs = table.sort_values(self.varied), runs
@@ -59,7 +65,7 @@ class _Judge:
         passes = ""
         for name in self.varied:
             along = table.groupby(name).r0
-            # With two names, a single threshold exists only if R0 takes no notice of the other.
+            # With two names, a single threshold exists only if R0 does not depend on the other.
             if np.allclose(along.min(), along.max(), equal_nan=True) and (
                 found := crossings(along.min().index.to_numpy(float), along.min().to_numpy())
             ):
@@ -71,34 +77,34 @@ class _Judge:
     def take_off(self) -> Iterator[str]:
         shares = self.table.major_share
         least, most = self.table.loc[shares.idxmin()], self.table.loc[shares.idxmax()]
-        chance = "the chance" if len(shares) == 1 else "at each point the chance"
+        probability = "the probability" if len(shares) == 1 else "at each point the probability"
         if most.major_share == 0:
-            yield f"No run becomes a major outbreak: {chance} is below {percent(most.high)}."
+            yield f"No run becomes a major outbreak: {probability} is below {percent(most.high)}."
         elif least.major_share == 1:
-            yield f"Every run becomes a major outbreak: {chance} is above {percent(least.low)}."
+            yield f"Every run becomes a major outbreak: {probability} is above {percent(least.low)}."
         elif len(shares) == 1:
             yield f"The share of major outbreaks is {_share(most)}."
         else:
             if least.major_share == 0 and shares.idxmax() != shares.index[0] and shares.iloc[0] == 0:
                 least = self.table.loc[shares.index[(shares > 0).argmax() - 1]]  # the last point before any
-            doubt = ", which may be chance" if least.high >= most.low else ""
+            caveat = ", which is not significant" if least.high >= most.low else ""
             yield (
                 f"The share of major outbreaks goes from {_share(least)} at {self.where(least)} "
-                f"to {_share(most)} at {self.where(most)}{doubt}."
+                f"to {_share(most)} at {self.where(most)}{caveat}."
             )
 
     def branching(self, has_many_seeds: bool) -> Iterator[str]:
-        """An exact binomial test at each point, at a level that allows for their number."""
+        """An exact binomial test at each point, with Bonferroni's correction."""
         table = self.table.dropna(subset="outbreak_probability")
         if table.empty:
             return
-        majors, chances = (table.major_share * self.runs).round(), table.outbreak_probability.clip(0, 1)
-        tails = np.minimum(binom.cdf(majors, self.runs, chances), binom.sf(majors - 1, self.runs, chances))
+        majors, probabilities = (table.major_share * self.runs).round(), table.outbreak_probability.clip(0, 1)
+        tails = np.minimum(binom.cdf(majors, self.runs, probabilities), binom.sf(majors - 1, self.runs, probabilities))
         misses = table[2 * tails < _LEVEL / len(table)]
         if misses.empty:
             everywhere = " at every point" if len(table) > 1 else ""
             where = " wherever it applies" if len(table) < len(self.table) else everywhere
-            yield f"Branching theory agrees{where}, within chance."
+            yield f"Branching theory agrees{where}, within sampling error."
             return
         worst = misses.loc[(misses.major_share - misses.outbreak_probability).abs().idxmax()]
         reason = ""
@@ -107,7 +113,7 @@ class _Judge:
         elif worst.ode_cases < worst.major_threshold:
             reason = f": even the ODE stays below the threshold of {plural(np.ceil(worst.major_threshold), 'case')}"
         elif has_many_seeds and worst.major_share > worst.outbreak_probability:
-            reason = ": from so many seeds, an outbreak that theory sees end can become major first"
+            reason = ": from so many seeds, an outbreak can count as major before it dies out"
         predicted, found = computed_percent(worst.outbreak_probability), percent(worst.major_share)
         yield (
             f"Branching theory misses at {len(misses):,} of {plural(len(table), 'point')}, most at "
@@ -118,7 +124,7 @@ class _Judge:
         """Runs that take off, and later lose an infection which the ODE keeps."""
         table = self.table[self.table[GOES_ON]]
         lost = table.extinct_share - (1 - table.major_share)
-        if len(lost) and lost.max() > _WORTH_A_WORD:
+        if len(lost) and lost.max() > _NOTABLE:
             worst = table.loc[lost.idxmax()]
             yield (
                 f"Major outbreaks can die out where the ODE goes on: at {self.where(worst)}, "
@@ -130,15 +136,15 @@ class _Judge:
         if self.runs < 2:
             return
         gaps = (table.mean_cases - table.ode_cases).abs()
-        is_beyond_chance = gaps > table.cases_high - table.cases_low  # about four standard errors
-        apart = table[is_beyond_chance & (gaps > np.maximum(_WORTH_A_WORD * table.ode_cases, 1))]
+        is_significant = gaps > table.cases_high - table.cases_low  # about four standard errors
+        apart = table[is_significant & (gaps > np.maximum(_NOTABLE * table.ode_cases, 1))]
         if apart.empty:
-            yield f"The mean of the cases is nowhere clearly more than {percent(_WORTH_A_WORD)} from the ODE's."
+            yield f"The mean of the cases is nowhere clearly more than {percent(_NOTABLE)} from the ODE's."
             return
         worst = apart.loc[(gaps[apart.index] / apart.total_population.clip(lower=1)).idxmax()]
         majors = f"; major outbreaks alone have {rounded(worst.mean_major)}" if 0 < worst.major_share < 1 else ""
-        per_head = " per head" if table.total_population.nunique() > 1 else ""
-        how = "off" if len(table) == 1 else f"furthest off{per_head}"
+        per_capita = " per capita" if table.total_population.nunique() > 1 else ""
+        how = "off" if len(table) == 1 else f"furthest off{per_capita}"
         yield (
             f"The ODE is {how} at {self.where(worst)}, with {plural(worst.ode_cases, 'case')} against a mean "
             f"of {rounded(worst.mean_cases)}{majors}."

@@ -201,7 +201,7 @@ def test_the_command_survives_ctrl_c_and_a_kill(tmp_path):
             job.send_signal(stop)
             assert "Traceback" not in job.stderr.read()
         assert job.returncode in (130, -signal.SIGKILL)
-    assert "Going on from" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "Resuming from" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
     unbroken = fadeout.simulate("sir", 100, seed=3, engine="mesa", scale=0.1, keep=5, workers=1).save(tmp_path / "all")
     for table in itertools.chain(unbroken.glob("*.csv"), unbroken.glob("*.parquet")):
         assert (tmp_path / table.name).read_bytes() == table.read_bytes()

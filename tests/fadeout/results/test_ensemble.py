@@ -83,7 +83,7 @@ def test_the_verdict_names_a_patch_that_escapes():
 
 def test_the_verdict_notices_that_nothing_can_happen():
     assert "Nobody is ever infected" in verdict(sir(initial={}))
-    assert "No state is infected" in verdict(scenario(infected=""))
+    assert "No compartment is infected" in verdict(scenario(infected=""))
 
 
 @pytest.mark.parametrize(

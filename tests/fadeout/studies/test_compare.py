@@ -123,8 +123,8 @@ def test_the_cases_averted_and_the_narrowing_follow_their_law():
 def test_the_interval_of_a_share_holds_the_truth_about_95_times_in_100(gain, loss):
     counts = [(up, down, 50 - up - down) for up in range(51) for down in range(51 - up)]
     low, high = np.transpose([share_interval(up, down, 50) for up, down, _ in counts])
-    chances = stats.multinomial.pmf(counts, 50, [gain, loss, 1 - gain - loss])
-    assert chances[(low <= gain - loss) & (gain - loss <= high)].sum() > 0.94
+    probabilities = stats.multinomial.pmf(counts, 50, [gain, loss, 1 - gain - loss])
+    assert probabilities[(low <= gain - loss) & (gain - loss <= high)].sum() > 0.94
     assert share_interval(0, 0, 50)[1] < 0.06
 
 

@@ -30,8 +30,8 @@ def test_the_error_is_the_root_mean_square_over_runs_times_patches_and_states(en
 
 def test_independent_people_have_the_binomial_error():
     study = fadeout.converge(DECAY, runs=1000, seed=1)
-    chance = np.exp(-1)
-    expected = np.sqrt(chance * (1 - chance) / study.table.population / 3)  # two of the six counts vary
+    probability = np.exp(-1)
+    expected = np.sqrt(probability * (1 - probability) / study.table.population / 3)  # two of the six counts vary
     assert np.abs(np.log(study.table.error / expected)).max() < 4 / np.sqrt(2 * 1000)
     assert abs(study.slope + 0.5) < 4 * study.curve.slope.standard_error
     assert study.limit_reached

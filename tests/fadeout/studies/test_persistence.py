@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import fadeout
 from fadeout.cli.commands import app
 from fadeout.studies.persistence import estimators
-from fadeout.studies.persistence.estimators import RARE, Survival, community_size
+from fadeout.studies.persistence.estimators import CRITICAL_SHARE, Survival, community_size
 from tests.support import scenario, sir
 
 RECOVERY = scenario({"I -> R": "0.1 * I"}, population=1, initial={"I": 1})
@@ -83,8 +83,8 @@ def test_intervals_cover_the_truth():
     curves = [Survival(np.where(times > 15, np.nan, times), 15) for times in samples]
     medians = [curve.median.low <= 10 * np.log(2) <= (curve.median.high or np.inf) for curve in curves]
     means = [curve.restricted_mean.low <= 10 * (1 - np.exp(-1.5)) <= curve.restricted_mean.high for curve in curves]
-    for covered, chance in ((medians, 1 - 2 * stats.binom.cdf(21, 60, 0.5)), (means, 0.95)):
-        assert abs(np.mean(covered) - chance) < 4 * np.sqrt(chance * (1 - chance) / len(covered))
+    for covered, probability in ((medians, 1 - 2 * stats.binom.cdf(21, 60, 0.5)), (means, 0.95)):
+        assert abs(np.mean(covered) - probability) < 4 * np.sqrt(probability * (1 - probability) / len(covered))
 
 
 def test_sis_lasts_as_long_as_the_master_equation_says(engine):
@@ -144,7 +144,7 @@ def test_expected_fadeouts_are_the_average_over_all_reports(intervals):
 
 def test_the_critical_size_is_where_absence_becomes_rare():
     sizes = np.array([0, 8000, 10, 100, 1000, 1000])
-    shares = expit(logit(RARE) - np.log(np.maximum(sizes, 1) / 700))
+    shares = expit(logit(CRITICAL_SHARE) - np.log(np.maximum(sizes, 1) / 700))
     found = community_size(sizes, shares, 0.01)
     assert found.size.value == pytest.approx(700)
     assert found.size.low < 700 < found.size.high
@@ -167,12 +167,12 @@ def test_no_critical_size_is_made_up(sizes, shares, reason):
 
 
 def test_the_critical_size_over_scales():
-    """Imports of one in a thousand people leave an interval silent with the chance exp(-people / 1000)."""
+    """Imports of one in a thousand people leave an interval silent with the probability exp(-people / 1000)."""
     study = fadeout.persistence(imports([1]), 400, scales=[3.2, 1, 2.8, 5], seed=1)
     assert study.table.scale.tolist() == [1, 2.8, 3.2, 5]
     assert study.table.population.tolist() == [1000, 2800, 3200, 5000]
     name = "critical_community_size"
-    assert abs(study.summary[name] + 1000 * np.log(RARE)) < 4 * error_of(study.summary, name) < 300
+    assert abs(study.summary[name] + 1000 * np.log(CRITICAL_SHARE)) < 4 * error_of(study.summary, name) < 300
     assert "merely too few" in study.verdict
 
 
@@ -207,7 +207,7 @@ def test_long_runs_are_fewer_by_default():
     ("source", "options", "message"),
     [
         (imports([1], burn_in=29.5), {}, "time.burn_in: .* make it 29 or less"),
-        (scenario(infected=""), {}, "disease.infected: no state is infected"),
+        (scenario(infected=""), {}, "disease.infected: no compartment is infected"),
         (RECOVERY, {"scales": [1, -2]}, "scales: expected a finite number above 0"),
         (RECOVERY, {"scales": []}, "scales: expected 1 to"),
         (RECOVERY, {"scales": 4}, "scales: expected a list"),

@@ -28,11 +28,11 @@ def towns(**options):
 def test_one_case_takes_off_as_branching_theory_says():
     study = fadeout.sweep(sir(population=3000, end=400, initial={"I": 1}), {"beta": "0.125:0.875:3"}, 1500, seed=1)
     table, r0 = study.table, np.array([0.5, 2, 3.5])
-    chances = np.maximum(1 - 1 / r0, 0)
+    probabilities = np.maximum(1 - 1 / r0, 0)
     assert list(table.columns[:8]) == ["beta", *COLUMNS]
     assert table.r0.tolist() == pytest.approx(r0)
-    assert table.outbreak_probability.tolist() == pytest.approx(chances, abs=1e-3)
-    assert (abs(table.major_share - chances) <= 4 * np.sqrt(chances * (1 - chances) / 1500)).all()
+    assert table.outbreak_probability.tolist() == pytest.approx(probabilities, abs=1e-3)
+    assert (abs(table.major_share - probabilities) <= 4 * np.sqrt(probabilities * (1 - probabilities) / 1500)).all()
     spared = brentq(lambda left: np.log(2999 / left) - 2 * (3000 - left) / 3000, 1, 2000)
     assert table.ode_cases[1] == pytest.approx(2999 - spared, rel=1e-5)
     wilson = binomtest(round(1500 * table.major_share[1]), 1500).proportion_ci(method="wilson")
@@ -122,7 +122,7 @@ def test_a_new_table_is_found_beside_the_file_after_the_working_directory_change
         ({"beta": 0.3}, "a list of numbers"),
         ({"beta": []}, "no value"),
         ({"beta": [0.1, np.nan]}, "finite numbers"),
-        ({"beta": "0.1,0.1"}, "stands twice"),
+        ({"beta": "0.1,0.1"}, "is given twice"),
         ({"beta": "0.1:0.5"}, "low:high:count"),
         ({"beta": "0.1:0.5:0.1"}, "how many values"),
         ({"beta": "0:1:1e12"}, "use fewer values"),
@@ -176,7 +176,7 @@ def test_the_command_writes_what_it_prints(tmp_path):
 def test_a_varied_population_keeps_its_name():
     study = fadeout.sweep(towns(initial={"I": {"A": 1}}), {"population": [100, 300]}, 100, seed=1)
     assert study.table[["population", "total_population"]].to_numpy().tolist() == [[100, 300], [300, 900]]
-    assert "furthest off per head at population = " in study.verdict
+    assert "furthest off per capita at population = " in study.verdict
 
 
 def test_the_verdict_on_one_point_does_not_speak_of_many():

@@ -103,7 +103,7 @@ def test_runs_take_off_as_often_as_predicted_and_the_verdict_says_so():
     predicted = ensemble.summary["outbreak_probability"]
     assert_share(ensemble.outcomes.major, predicted)
     assert f"branching theory gives {1 - predicted:.0%}." in ensemble.verdict
-    assert "beyond chance" not in ensemble.verdict
+    assert "common than predicted" not in ensemble.verdict
 
 
 def test_the_verdict_says_when_theory_fails():
