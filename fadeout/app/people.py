@@ -124,7 +124,7 @@ class Lattices:
         self.moving: list[Artist] = [*reversed(self._bars), *self._lines]
 
     def make_room(self, frame: Frame) -> bool:
-        """Whether the axes had to change, as a peak rose or spread out. A few sites may overshoot by chance."""
+        """Whether the axes had to change, as a peak rose or spread out. A few sites may overshoot at random."""
         run, ode = self._stacked(frame.present).max(axis=0), self._stacked(self._profile[frame.step])
         highest, top = max(np.percentile(run, 98), ode.max()), self._panels[0].get_ylim()[1]
         if highest <= 0 or top / 4 <= highest <= top:

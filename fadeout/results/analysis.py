@@ -82,8 +82,7 @@ class Analysis(OdeAnalysis, Result):
             return None
         (sizes, horizon), system = outbreak, self._invasion.system
         deviations = self._undefined.attempt(
-            name,
-            lambda: linear_noise.final_size_deviations(system, horizon, sizes.sum()),
+            name, lambda: linear_noise.final_size_deviations(system, horizon, sizes.sum())
         )
         if deviations is None:
             return None
@@ -128,12 +127,8 @@ class Analysis(OdeAnalysis, Result):
     @cached_property
     def final_size_law(self) -> dict[str, list[float]] | None:
         """The exact `probability` of each number of `cases`, seeds aside, by the master equation."""
-        distribution = self._undefined.attempt("exact final-size distribution", lambda: self._master().final_size_law())
-        return (
-            None
-            if distribution is None
-            else {"cases": list(range(len(distribution))), "probability": distribution.tolist()}
-        )
+        exact = self._undefined.attempt("exact final-size distribution", lambda: self._master().final_size_law())
+        return None if exact is None else {"cases": list(range(len(exact))), "probability": exact.tolist()}
 
     @cached_property
     def mean_extinction_time(self) -> float | None:
@@ -143,16 +138,14 @@ class Analysis(OdeAnalysis, Result):
     @cached_property
     def quasi_stationary(self) -> dict[str, Any] | None:
         """The distribution conditional on non-extinction: the `probability` of each number `infected`, and more."""
-        distribution = self._undefined.attempt(
-            "quasi-stationary distribution", lambda: self._master().quasi_stationary()
-        )
-        if distribution is None:
+        exact = self._undefined.attempt("quasi-stationary distribution", lambda: self._master().quasi_stationary())
+        if exact is None:
             return None
         return {
-            "infected": list(range(len(distribution.infected))),
-            "probability": distribution.infected.tolist(),
-            "mean": distribution.means,
-            "mean_extinction_time": distribution.mean_extinction_time,
+            "infected": list(range(len(exact.infected))),
+            "probability": exact.infected.tolist(),
+            "mean": exact.means,
+            "mean_extinction_time": exact.mean_extinction_time,
         }
 
     @property

@@ -83,7 +83,7 @@ def test_growth_without_end_stops_the_run():
     assert 200 < run.frame.present.sum() < 3000
 
 
-def test_a_rate_that_turns_negative_among_whole_people_stops_the_run():
+def test_a_rate_that_turns_negative_in_the_stochastic_model_stops_the_run():
     """The ODE settles at I = 5.5 and never meets it."""
     run = live_run(scenario({"S -> I": "S * (5.5 - I)"}, population=50), steps=1)
     assert not run.running

@@ -92,7 +92,7 @@ def test_analyze_shows_values_and_the_reasons_for_what_is_missing(fadeout):
         "1.5504",
         "1.8733",
         "The endemic state is stable.",
-        "No final size or standard deviation of the final size: new susceptibles",
+        "No final size or standard deviation of the final size: susceptibles are replenished",
     ):
         assert text in out
 

@@ -47,7 +47,7 @@ def test_a_figure_is_labelled_safe_and_literal(make):
             assert to_hex(line.get_color()) in SAFE or len(set(to_rgb(line.get_color()))) == 1
 
 
-def test_no_two_of_many_states_look_alike():
+def test_no_two_of_many_compartments_look_alike():
     figure = fadeout.solve(sir(states=["S", "I", "R", *(f"V{dose}" for dose in range(12))])).plot()
     looks = [(line.get_color(), line.get_linestyle()) for line in figure.axes[1].lines]
     assert len(set(looks)) == len(looks) == 15

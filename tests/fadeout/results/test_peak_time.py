@@ -11,7 +11,7 @@ def endemic(beta):
     return scenario(flows, population=40, initial={"I": 5}, end=60, every=1, parameters={"beta": beta})
 
 
-@pytest.mark.parametrize("beta", [3, {"times": [0, 40], "values": [3, 0]}], ids=["to the end", "until a measure"])
+@pytest.mark.parametrize("beta", [3, {"times": [0, 40], "values": [3, 0]}], ids=["to the end", "until an intervention"])
 def test_a_plateau_has_a_height_but_no_time(beta):
     ensemble = fadeout.simulate(endemic(beta), 4, seed=1, engine="mesa", workers=1)
     for summary in (ensemble.summary, ensemble.ode.summary):

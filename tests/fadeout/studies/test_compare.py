@@ -41,7 +41,7 @@ def residing(share="0.2 * line"):
     return {"mobility": {"kind": "residence", "share": share}}
 
 
-# The baseline, what the measure changes in it, and the measure's factor.
+# The baseline, what the intervention changes in it, and by which factor.
 MEASURES = {
     "steps on seasons": ({}, {"beta": f"{SEASONS} * factor"}, STEPS),
     "ramp on seasons": ({}, {"beta": f"{SEASONS} * factor"}, RAMP),
@@ -66,7 +66,7 @@ def paths(source, engine, runs=4):
 
 @pytest.mark.parametrize(("before", "change", "factor"), MEASURES.values(), ids=MEASURES)
 @pytest.mark.parametrize("engine", ["mesa", "exact"])  # leaps end at outputs and at changes of rate
-def test_separate_runs_are_identical_until_a_measure_acts(engine, before, change, factor):
+def test_separate_runs_are_identical_until_an_intervention_acts(engine, before, change, factor):
     baseline = paths(towns(**before), engine)
     idle, strict = (paths(towns(parameters={"factor": factor, "cut": cut}, **change), engine) for cut in (1, 0.2))
     assert (idle == baseline).all()
@@ -80,7 +80,7 @@ def test_a_later_end_and_another_output_interval_leave_seasonal_runs_as_they_wer
     assert (paths(towns(end=end, every=0.5), engine)[:, :41:2] == paths(towns(), engine)).all()
 
 
-def test_a_measure_that_cases_set_off_parts_each_pair_when_it_does(engine):
+def test_each_pair_diverges_when_cases_trigger_an_intervention(engine):
     town = {"population": 30, "initial": {"I": 3}, "every": 1}
     baseline, alarmed = (paths(sir(beta, 0.15, **town), engine, 8) for beta in (SEASONS, f"{SEASONS} * (cases < 12)"))
     cases = baseline[:, :, 0, -1]
@@ -104,7 +104,7 @@ def imports(rate, **options):
     return scenario({"-> I": rate}, population=0, every=1, **options)
 
 
-def test_the_cases_averted_and_the_narrowing_follow_their_law():
+def test_the_cases_averted_and_the_narrowing_follow_their_distribution():
     """Imports stop on day 8 of 10, so a pair differs by a Poisson count of mean 4, out of 20 and 16."""
     study = fadeout.compare(imports(2), imports("2 * (t < 8)"), 2000, seed=1)
     averted, cases = study.pairs.cases_a - study.pairs.cases_b, study.table.iloc[0]

@@ -17,7 +17,7 @@ DECAY = scenario({"I -> R": "I"}, end=1, population=100, initial={"I": 100})
 OUTBREAK = sir(population=300, initial={"I": 30}, end=40, every=2)
 
 
-def test_the_error_is_the_root_mean_square_over_runs_times_patches_and_states(engine):
+def test_the_error_is_the_root_mean_square_over_runs_times_patches_and_compartments(engine):
     towns = sir(names="AB", population=[60, 30], initial={"I": [2, 1]}, end=20, every=5)
     study = fadeout.converge(towns, [3, 1], 8, seed=5, engine=engine, scale=2, workers=1)
     ensemble = fadeout.simulate(towns, 8, seed=5, engine=engine, scale=2, workers=1)

@@ -111,7 +111,7 @@ def test_after_the_burn_in_only_the_runs_left_count():
     assert "within the burn-in" in study.verdict
 
 
-def test_poisson_imports_are_absent_as_often_as_the_law_says(engine):
+def test_poisson_imports_are_absent_as_often_as_theory_predicts(engine):
     rates = np.array([0.3, 1, 3])
     study = fadeout.persistence(imports(rates.tolist(), 10, 0.55), 150, seed=1, engine=engine, workers=1)
     table, silent = study.table, np.exp(-0.55 * rates)
