@@ -31,7 +31,7 @@ def run(
     as_json: options.AsJson = False,
     **flags: Unpack[JobOptions],
 ) -> None:
-    """Run an ensemble of stochastic simulations and compare it with the ODE."""
+    """Run a stochastic ensemble and compare it with the ODE."""
     loaded = options.load(scenario, settings, flags["scale"])
     folder = options.folder(loaded, out, "run")
     ensemble = fadeout.simulate(loaded, runs, keep=keep, line_list=line_list, **options.job(folder, flags))
@@ -59,7 +59,7 @@ def analyze(
     out: Annotated[Path | None, Option(metavar="FOLDER", help="Also write a figure and the numbers.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Compute R0, the outbreak probability, the final size and more, without simulating."""
+    """Compute R0, the outbreak probability and more, from theory."""
     loaded = options.load(scenario, settings, scale)
     folder = out and options.folder(loaded, out, "analyze")
     analysis = fadeout.analyze(loaded)

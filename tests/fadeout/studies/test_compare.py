@@ -42,7 +42,7 @@ def residing(share="0.2 * line"):
 
 
 # The baseline, what the intervention changes in it, and by which factor.
-MEASURES = {
+INTERVENTIONS = {
     "steps on seasons": ({}, {"beta": f"{SEASONS} * factor"}, STEPS),
     "ramp on seasons": ({}, {"beta": f"{SEASONS} * factor"}, RAMP),
     "ramp on a steady rate": ({"beta": 0.4}, {"beta": "0.4 * factor"}, RAMP),
@@ -64,7 +64,7 @@ def paths(source, engine, runs=4):
     return np.array([run.trajectory[..., rows] for run in engines.create(engine, loaded.process).runs(4, range(runs))])
 
 
-@pytest.mark.parametrize(("before", "change", "factor"), MEASURES.values(), ids=MEASURES)
+@pytest.mark.parametrize(("before", "change", "factor"), INTERVENTIONS.values(), ids=INTERVENTIONS)
 @pytest.mark.parametrize("engine", ["mesa", "exact"])  # leaps end at outputs and at changes of rate
 def test_separate_runs_are_identical_until_an_intervention_acts(engine, before, change, factor):
     baseline = paths(towns(**before), engine)

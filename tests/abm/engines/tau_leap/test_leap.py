@@ -11,7 +11,7 @@ from abm.engines import automatic
 from abm.engines.tau_leap import costs, samplers
 from abm.engines.tau_leap.engine import TauLeapEngine
 from meanfield.ode import solver
-from tests.fadeout.studies.test_compare import MEASURES, SEASONS, towns
+from tests.fadeout.studies.test_compare import INTERVENTIONS, SEASONS, towns
 from tests.support import assert_mean, assert_share, final, scenario, sir
 
 
@@ -159,7 +159,7 @@ def test_a_billion_people_are_conserved_and_peak_as_the_susceptibles_run_out():
 
 
 @pytest.mark.parametrize("scale", [1, 10_000])
-@pytest.mark.parametrize(("before", "change", "factor"), MEASURES.values(), ids=MEASURES)
+@pytest.mark.parametrize(("before", "change", "factor"), INTERVENTIONS.values(), ids=INTERVENTIONS)
 def test_compared_runs_are_identical_until_an_intervention_acts(before, change, factor, scale):
     def differs_at(cut):
         intervention = towns(parameters={"factor": factor, "cut": cut}, **change)
