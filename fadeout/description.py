@@ -25,7 +25,8 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
     process, lattice = scenario.process, scenario.lattice
     start = process.sum_stages(process.by_home(process.start))[:, :-1].tolist()
     events = solver.solve(process).events
-    engine = automatic_engine(process, events)
+    if (engine := engines.permitted("auto", process)) == "auto":
+        engine = automatic.choice(process, events)
     return {
         "title": scenario.title,
         "time": {"end": float(scenario.times[-1]), "outputs": len(scenario.times), "unit": scenario.unit},
@@ -54,7 +55,7 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
         "major_threshold": scenario.major,
         "expected_events": events,
         "engine": engine,
-        "expected_seconds": run_seconds(engine, process, events),
+        "expected_seconds": _run_seconds(engine, process, events),
         "tables": dict(scenario.provenance.hashes),
         "tables_read": [table for reading in scenario.provenance.readings.values() for table in reading.accounts],
         "notices": list(scenario.notices),
@@ -101,7 +102,7 @@ def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
         rates = rates[np.isfinite(rates) & (rates > 0)]
         described[key] = {
             "what": "shares" if metapopulation.time_shares else "hopping rates" if "diffusion" in key else "rates",
-            "states": list(dict.fromkeys(process.compartments[compartment] for compartment in compartments)),
+            "states": list(dict.fromkeys(process.compartments[row] for row in compartments)),
             "routes": len(rates),
             "least": float(rates.min()) if len(rates) else 0.0,
             "most": float(rates.max(initial=0)),
@@ -110,12 +111,7 @@ def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
     return described
 
 
-def automatic_engine(process: Process, events: float) -> str:
-    engine = engines.permitted("auto", process)
-    return automatic.choice(process, events) if engine == "auto" else engine
-
-
-def run_seconds(engine: str, process: Process, events: float) -> float | None:
+def _run_seconds(engine: str, process: Process, events: float) -> float | None:
     """The expected time of one run on one core, found without compiling. None if the engine refuses the scenario."""
     try:
         if engine == "leap":

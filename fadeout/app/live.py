@@ -18,8 +18,6 @@ _ROOM_TO_GROW = 20  # times the agents that were asked for
 
 @dataclass(frozen=True, eq=False)
 class RunSettings:
-    """All that determines a run."""
-
     small: ScaledDown
     seed: int
     most_agents: int

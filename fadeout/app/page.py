@@ -53,7 +53,7 @@ class Tab:
 
     @property
     def scene(self) -> Scene:
-        """A component that reads it follows it."""
+        """A component that reads it is redrawn when it changes."""
         self._redraws.get()
         return self._scene
 

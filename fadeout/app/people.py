@@ -21,16 +21,13 @@ from patchmodel.scenario.scenario import Scenario
 def compartment_colours(scenario: Scenario) -> list[str]:
     """Warm for the infected, and hottest for the last of them, which is usually the infectious one."""
     warm, cool = cycle([VERMILION, ORANGE, PURPLE]), cycle([SKY, GREEN, GREY, BLUE])
-    colours = {compartment: next(warm) for compartment in sorted(scenario.disease.infected, reverse=True)}
-    return [colours.get(compartment) or next(cool) for compartment in range(len(scenario.states))]
+    colours = {row: next(warm) for row in sorted(scenario.disease.infected, reverse=True)}
+    return [colours.get(row) or next(cool) for row in range(len(scenario.states))]
 
 
 def infected_first(scenario: Scenario) -> list[int]:
     """The order in which compartments are stacked: the infected at the core, and the first compartment outermost."""
-    return sorted(
-        range(len(scenario.states)),
-        key=lambda compartment: (compartment not in scenario.disease.infected, -compartment),
-    )
+    return sorted(range(len(scenario.states)), key=lambda row: (row not in scenario.disease.infected, -row))
 
 
 HEIGHT: Any = {"bottom": 0.08, "top": 0.95}  # fixed, so that nothing jumps when an axis grows
@@ -70,9 +67,7 @@ class PatchDots:
         margin = 0.03 * (high - low).max()
         axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
         colours = compartment_colours(scenario)
-        self._dots = [
-            axes.plot([], [], "o", color=colours[compartment], markeredgewidth=0)[0] for compartment in self._order
-        ]
+        self._dots = [axes.plot([], [], "o", color=colours[row], markeredgewidth=0)[0] for row in self._order]
         self.moving: list[Artist] = [*reversed(self._dots)]
 
     def make_room(self, frame: Frame) -> bool:
@@ -84,13 +79,13 @@ class PatchDots:
         counts = frame.present.reshape(len(plan.centres), -1, len(self._order)).sum(axis=1)[:, self._order].astype(int)
         inside = np.cumsum(counts, axis=1) - counts
         spacing = plan.spacing * self._axes.transData.get_matrix()[0, 0] * 72 / self._axes.figure.dpi  # points
-        for dots, compartment, people, first in zip(self._dots, self._order, counts.T, inside.T, strict=True):
+        for dots, row, people, first in zip(self._dots, self._order, counts.T, inside.T, strict=True):
             patch = np.repeat(np.arange(len(people)), people)
             rank = np.arange(len(patch)) - (np.cumsum(people) - people - first)[patch]
             offsets = plan.spacing * np.sqrt(rank + 0.5) * np.exp(1j * _GOLDEN_ANGLE * rank)
             dots.set_data(plan.centres[patch, 0] + offsets.real, plan.centres[patch, 1] + offsets.imag)
             size = spacing * (1.5 if spacing > _FINEST_GAPS else 2.2)
-            if compartment in scenario.disease.infected:  # a few must not be lost among many dots
+            if row in scenario.disease.infected:  # a few must not be lost among many dots
                 size = max(size, _LONE_CASE_DOT * math.sqrt(_FEW_CASES / max(len(patch), _FEW_CASES)))
             dots.set_markersize(np.clip(size, _LEAST_DOT, _LARGEST_DOT))
 
@@ -116,9 +111,7 @@ class Lattices:
             )
             axes.set(xlim=(0, edges[-1]), ylim=(0, 1))
             count_ticks(axes.yaxis, 5)
-            self._bars += [
-                axes.stairs(0 * x, edges, fill=True, color=colours[compartment]) for compartment in self._order
-            ]
+            self._bars += [axes.stairs(0 * x, edges, fill=True, color=colours[row]) for row in self._order]
             self._lines += [axes.plot(x, 0 * x, "--", color="black", linewidth=1)[0] for _ in self._order]
         panels[-1].set_xlabel("distance from the centre" if is_radial else "x")
         self.moving: list[Artist] = [*reversed(self._bars), *self._lines]

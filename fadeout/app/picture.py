@@ -67,17 +67,17 @@ class _Curves:
         columns = min(math.ceil(count / _PANELS_IN_COLUMN), 3)
         margins = HEIGHT | {"left": 0.17, "right": 0.95, "wspace": 0.3 * columns}
         grid = figure.add_gridspec(math.ceil(count / columns), columns, **margins)
-        self._panels = [figure.add_subplot(grid[compartment]) for compartment in range(count)]
+        self._panels = [figure.add_subplot(grid[row]) for row in range(count)]
         self.moving = []
-        for compartment, (axes, colour) in enumerate(zip(self._panels, compartment_colours(scenario), strict=True)):
-            axes.plot(self._times, ode[:, compartment], "--", color=GREY, linewidth=1.2)
+        for row, (axes, colour) in enumerate(zip(self._panels, compartment_colours(scenario), strict=True)):
+            axes.plot(self._times, ode[:, row], "--", color=GREY, linewidth=1.2)
             self.moving += axes.plot([], [], "-o", color=colour, linewidth=2, markevery=[-1], clip_on=False)
-            axes.set(xlim=(0, self._times[-1]), ylim=(0, _HEADROOM * max(ode[:, compartment].max(), 1)))
-            name = label(scenario.states[compartment], 12)
+            axes.set(xlim=(0, self._times[-1]), ylim=(0, _HEADROOM * max(ode[:, row].max(), 1)))
+            name = label(scenario.states[row], 12)
             axes.set_ylabel(name, weight="bold", rotation=90 * (len(name) > 2), labelpad=8)
             count_ticks(axes.yaxis, 4)
             count_ticks(axes.xaxis, 6 // columns)
-            is_lowest = compartment + columns >= count
+            is_lowest = row + columns >= count
             axes.tick_params(labelbottom=is_lowest)
             axes.set_xlabel(time_label(scenario.unit) if is_lowest else "")
         self._panels[0].set_title("This run, over the dashed ODE")

@@ -60,7 +60,7 @@ def configure() -> None:
 
 
 def serve(launch: "Launch", listener: socket.socket, on_ready: Callable[[], None]) -> None:
-    """Until Ctrl-C, which it passes on."""
+    """Serve until Ctrl-C, which it re-raises."""
     configure()
     import uvicorn
     from solara.server.starlette import app

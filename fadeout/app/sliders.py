@@ -68,7 +68,7 @@ def _candidates(keys: Mapping[str, Any], scenario: Scenario) -> Iterator[tuple[s
     for section, names in (("mobility", _TRAVEL_KEYS), ("lattice", ("diffusion", "jump"))):
         for name, raw in (keys.get(section) or {}).items():
             if name in names and isinstance(raw, dict) and raw.keys() & set(scenario.states):
-                yield from ((f"{section}.{name}.{compartment}", rate) for compartment, rate in raw.items())
+                yield from ((f"{section}.{name}.{key}", rate) for key, rate in raw.items())
             elif name in names:
                 yield f"{section}.{name}", raw
     for compartment, raw in keys.get("initial", {}).items():

@@ -95,28 +95,18 @@ def examples(
     as_json: options.AsJson = False,
 ) -> None:
     """List the examples, or copy one into the current folder."""
-    if name is None:
-        _list_examples(as_json)
+    if name is None and as_json:
+        display.show_json(fadeout.examples())
+    elif name is None:
+        display.show_table(["example", "title"], fadeout.examples().items(), numeric=False)
+        say("Run one with `fadeout run NAME`, or copy it here with `fadeout examples NAME`.")
     else:
-        _copy_example(name, as_json)
-
-
-def _list_examples(as_json: bool) -> None:
-    titles = fadeout.examples()
-    if as_json:
-        display.show_json(titles)
-    else:
-        display.show_table(["example", "title"], titles.items(), numeric=False)
-        display.say("Run one with `fadeout run NAME`, or copy it here with `fadeout examples NAME`.")
-
-
-def _copy_example(name: str, as_json: bool) -> None:
-    files = [str(path) for path in fadeout.examples(name)]
-    if as_json:
-        display.show_json({"files": files})
-    else:
-        command = f"python {files[-1]}" if files[-1].endswith(".py") else f"fadeout run {files[0]}"
-        display.say(f"Copied {', '.join(files)}. Edit it, then: {command}")
+        files = [str(path) for path in fadeout.examples(name)]
+        if as_json:
+            display.show_json({"files": files})
+        else:
+            command = f"python {files[-1]}" if files[-1].endswith(".py") else f"fadeout run {files[0]}"
+            say(f"Copied {', '.join(files)}. Edit it, then: {command}")
 
 
 def app(
@@ -146,10 +136,10 @@ def app(
             if as_json:
                 display.show_json({"address": address, **launch.summary})
             else:
-                display.say(launch.scenario.title, "bold")
+                say(launch.scenario.title, "bold")
                 for note in launch.summary["notes"]:
-                    display.say(note)
-                display.say(f"Open {address} in a browser. Ctrl-C stops the app.", wrap=False)
+                    say(note)
+                say(f"Open {address} in a browser. Ctrl-C stops the app.", wrap=False)
             sys.stdout.flush()
 
         try:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import fadeout
@@ -20,62 +20,51 @@ def check(
     as_json: options.AsJson = False,
 ) -> None:
     """Read a scenario and print what was understood."""
-    description = fadeout.check(options.load(scenario, settings, scale))
+    facts = fadeout.check(options.load(scenario, settings, scale))
     if as_json:
-        display.show_json(description)
+        display.show_json(facts)
     else:
-        show_description(description)
+        show_description(facts)
 
 
-def show_description(description: Mapping[str, Any]) -> None:
-    _show_size(description)
-    _show_tables(description["tables_read"])
-    _show_start(description)
-    _show_disease(description)
+def show_description(facts: Mapping[str, Any]) -> None:
+    _show_inputs(facts)
+    _show_equations(facts)
     say()
-    _show_travel(description["mobility"])
+    _show_travel(facts["mobility"])
     say()
-    _show_work(description)
+    _show_work(facts)
 
 
-def _show_size(description: Mapping[str, Any]) -> None:
-    time, patches = description["time"], description["patches"]
-    say(description["title"], "bold")
+def _show_inputs(facts: Mapping[str, Any]) -> None:
+    time, patches = facts["time"], facts["patches"]
+    say(facts["title"], "bold")
     say(
-        f"{plural(len(patches), 'patch')} with {rounded(description['population'])} people at scale "
-        f"{description['scale']:g}; {time['outputs']:,} outputs up to {moment(time['end'], time['unit'])}."
+        f"{plural(len(patches), 'patch')} with {rounded(facts['population'])} people at scale "
+        f"{facts['scale']:g}; {time['outputs']:,} outputs up to {moment(time['end'], time['unit'])}."
     )
-    if lattice := description["lattice"]:
+    if lattice := facts["lattice"]:
         say(
             f"Lattice: {lattice['sites']:,} sites in each patch, {lattice['geometry']}, boundary {lattice['boundary']}."
         )
 
-
-def _show_tables(tables: Iterable[Mapping[str, Any]]) -> None:
-
-    for table in tables:
+    for table in facts["tables_read"]:
         title, *lines = _table_lines(table)
         say()
         say(title, "bold")
         for line in lines:
             say(f"  {line}")
-
-
-def _show_start(description: Mapping[str, Any]) -> None:
-    patches = description["patches"]
     rows = [[name, *map(rounded, (patch["population"], *patch["start"].values()))] for name, patch in patches.items()]
-    display.show_table(
-        ["patch", "population", *(f"{compartment}(0)" for compartment in description["states"])], abridged(rows)
-    )
+    display.show_table(["patch", "population", *(f"{name}(0)" for name in facts["states"])], abridged(rows))
 
 
-def _show_disease(description: Mapping[str, Any]) -> None:
-    say(f"Within each place (infected: {', '.join(description['infected']) or 'none'}):")
-    for compartment, equation in description["equations"].items():
-        say(f"  d{compartment}/dt = {equation}", wrap=False)
-    for arrow, stages in description["stages"].items():
+def _show_equations(facts: Mapping[str, Any]) -> None:
+    say(f"Within each place (infected: {', '.join(facts['infected']) or 'none'}):")
+    for name, equation in facts["equations"].items():
+        say(f"  d{name}/dt = {equation}", wrap=False)
+    for arrow, stages in facts["stages"].items():
         say(f"The waiting time for {arrow} has {plural(stages, 'stage')}.")
-    for trait, distribution in description["traits"].items():
+    for trait, distribution in facts["traits"].items():
         say(f"Each person's {trait} has a gamma factor of mean 1 and shape {distribution['shape']:g}.")
 
 
@@ -91,12 +80,12 @@ def _show_travel(mobility: Mapping[str, Any]) -> None:
         say(f"  {key}: {rates['what']} {values}{when} on {routes}, for {compartments}")
 
 
-def _show_work(description: Mapping[str, Any]) -> None:
+def _show_work(facts: Mapping[str, Any]) -> None:
     say(
-        f"A run that follows the ODE takes about {rounded(description['expected_events'], 2)} events. "
-        f"An outbreak is major from {rounded(math.ceil(description['major_threshold']))} cases."
+        f"A run that follows the ODE takes about {rounded(facts['expected_events'], 2)} events. "
+        f"An outbreak is major from {rounded(math.ceil(facts['major_threshold']))} cases."
     )
-    engine, seconds = description["engine"], description["expected_seconds"]
+    engine, seconds = facts["engine"], facts["expected_seconds"]
     if seconds is None:
         say(f"It needs the {engine} engine, which cannot run it; `fadeout run` says why.")
     else:

@@ -39,8 +39,6 @@ _WHOLE = -1  # in place of a first row
 
 @dataclass
 class Effort:
-    """The events and seconds that a job has spent so far."""
-
     events: int = 0
     seconds: float = 0.0
 
@@ -174,7 +172,6 @@ class Checkpoint:
 
 
 def saved_engine(path: Path) -> str | None:
-    """The engine of the job in this checkpoint."""
     identity, _ = _peek(path)
     return next((name for name in engines.NAMES if name == identity.get("engine")), None)
 

@@ -1,4 +1,4 @@
-"""The options that every function and command that simulates shares. Importing this must not load NumPy."""
+"""The options of every function and command that simulates. Importing this must not load NumPy."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -7,8 +7,8 @@ from inspect import Parameter, Signature, signature
 from os import PathLike
 from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args
 
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 class JobOptions(TypedDict, total=False):
@@ -28,17 +28,17 @@ _TYPES = {name: get_args(hint)[0] for name, hint in JobOptions.__annotations__.i
 DEFAULTS: Any = {name: get_args(hint)[1] for name, hint in JobOptions.__annotations__.items()}
 
 
-def job_keywords(**after: str) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+def job_keywords(**after: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Make `**options: Unpack[JobOptions]` act as if each keyword were written out, with its default.
 
     They come last in the signature, but `keep="scale"` puts the function's own `keep` right after `scale`.
     """
 
-    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         expanded = expanded_signature(function, _TYPES, after)
 
         @wraps(function)
-        def with_defaults(*arguments: Any, **keywords: Any) -> _Result:
+        def with_defaults(*arguments: Any, **keywords: Any) -> _R:
             if unknown := [name for name in keywords if name not in expanded.parameters]:
                 raise TypeError(f"{function.__name__}() got an unexpected keyword argument {unknown[0]!r}")
             return function(*arguments, **DEFAULTS | keywords)

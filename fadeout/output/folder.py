@@ -19,7 +19,6 @@ _SYSTEM_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def earlier_summary(folder: Path) -> dict[str, Any] | None:
-    """The summary of the results already in the folder, if any."""
     try:
         summary = json.loads((folder / SUMMARY).read_text("utf-8"))
     except (OSError, ValueError):
@@ -70,7 +69,7 @@ def write_folder(
                 if not isinstance(table, bytes)
             }
             whole = {**summary, "files": list(files), "contents": contents}
-            (draft / SUMMARY).write_text(as_json(whole) + "\n", "utf-8")
+            (draft / SUMMARY).write_text(json.dumps(whole, indent=2, allow_nan=False) + "\n", "utf-8")
             for file in (*files, SUMMARY):
                 (draft / file).replace(folder / file)
         for stale in set(earlier) - set(files) - {SUMMARY}:
@@ -82,10 +81,6 @@ def write_folder(
         fix = "make room, and finish with --resume" if has_runs else "make room, or choose another --out"
         raise ScenarioError(f"cannot write the results ({reason}); {fix}", file=str(folder)) from None
     checkpoint.discard_finished(folder / checkpoint.FILE, summary["command"])
-
-
-def as_json(summary: Mapping[str, Any]) -> str:
-    return json.dumps(summary, indent=2, allow_nan=False)
 
 
 def _write(path: Path, content: pd.DataFrame | bytes) -> None:

@@ -79,7 +79,6 @@ def _fitted(points: Floats, most_height: float) -> tuple[Floats, int]:
 
 
 def _strengths(links: Links) -> Floats:
-    """The square roots of the weights, scaled to at most 1."""
     return np.sqrt(links.weight / (links.weight.max() or 1))
 
 

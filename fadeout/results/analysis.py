@@ -182,15 +182,8 @@ class Analysis(OdeAnalysis, Result):
         """A panel for each prediction for the stochastic model that is defined."""
         from fadeout.figures.theory import theory_figure
 
-        return theory_figure(
-            self.scenario,
-            self._ode,
-            self._noise,
-            by_patch=self.outbreak_probability_by_patch,
-            fluctuations=self.fluctuations,
-            final_size=self.final_size_law,
-            quasi_stationary=self.quasi_stationary,
-        )
+        quantities = self.outbreak_probability_by_patch, self.fluctuations, self.final_size_law, self.quasi_stationary
+        return theory_figure(self.scenario, self._ode, self._noise, *quantities)
 
     def _work(self) -> str:
         return "by theory alone"

@@ -34,7 +34,6 @@ class Result(ABC):
     def plot(self) -> "Figure": ...
 
     def byline(self) -> str:
-        """The size of the scenario, and what was done with it."""
         patches, people = plural(len(self.scenario.patches), "patch"), rounded(self.scenario.population.sum())
         return f"{patches}, {people} people{' before scaling' if self._is_rescaled() else ''}; {self._work()}"
 
@@ -97,7 +96,6 @@ class JobResult(Result):
     verdict: str
 
     def __init__(self, scenario: Scenario, job: "Job") -> None:
-        """The job is finished."""
         self.scenario = scenario
         self.runs, self.seed, self.engine = job.runs, job.seed, job.engine
         self._job_record = job.record()
@@ -129,11 +127,8 @@ class Study(JobResult):
         return "scale" in self.table and bool((self.table["scale"] != 1).any())
 
     def _tables(self) -> Mapping[str, pd.DataFrame | None]:
-        return {f"{self.command}.csv": self.table, **self._further_tables()}
+        return {f"{self.command}.csv": self.table}
 
     @abstractmethod
     def _findings(self) -> dict[str, Any]:
         """The study's own keys of the summary. What does not exist is None, and never nan."""
-
-    def _further_tables(self) -> Mapping[str, pd.DataFrame | None]:
-        return {}

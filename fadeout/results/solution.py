@@ -93,7 +93,7 @@ class Solution(Result):
         ode, r0 = self.headline(), self.summary["r0"]
         rows = [] if r0 is None else [["R0", rounded(r0, 4)]]
         rows += [[name, rounded(ode[column], 4)] for name, column in outcome_labels(self.scenario)]
-        rows += [[f"{compartment} at the end", rounded(people, 4)] for compartment, people in ode["final"].items()]
+        rows += [[f"{name} at the end", rounded(people, 4)] for name, people in ode["final"].items()]
         return [SummaryTable("All patches, in people.", ["", "ODE"], rows)]
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:

@@ -20,8 +20,8 @@ _CLOSE = 0.02
 _SIGNIFICANCE = 0.003
 
 
-class _Phase:
-    """Each public method of a subclass gives its sentences, if it has anything to report."""
+class _Verdict:
+    """Each public method gives its sentences, if it has anything to report."""
 
     def __init__(
         self, scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: OutbreakTheory
@@ -31,10 +31,6 @@ class _Phase:
         self.majors = statistics.outcomes[statistics.outcomes["major"]]
         self.ode_cases = total_cases(ode)
         self.ode_infected = total_infected(scenario, ode)
-
-
-class _EarlyPhase(_Phase):
-    """Whether the infection takes off, and whether as often as the branching process predicts."""
 
     def threshold(self) -> Iterator[str]:
         if (r0 := self.theory.r0) is not None:
@@ -117,10 +113,6 @@ class _EarlyPhase(_Phase):
         if self.ode_infected[0] > 0:
             return f"{nobody}: the seeds come to {rounded(self.ode_infected[0])} people, which are rounded at random."
         return f"{nobody}." if self.ode_cases > 0 else f"{nobody}; [initial] gives no first case."
-
-
-class _LatePhase(_Phase):
-    """The size, peak, troughs and end of the outbreaks."""
 
     def survivors(self) -> str:
         mean, ode = self.statistics.mean()[-1, -1, :-1].sum(), self.ode.trajectory[-1, :, :-1].sum()
@@ -239,20 +231,20 @@ def _around_trough(times: Floats, curve: Floats, time: float, depth: float) -> B
 def verdict(
     scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: OutbreakTheory
 ) -> str:
-    start, outcome = _EarlyPhase(scenario, ode, statistics, theory), _LatePhase(scenario, ode, statistics, theory)
+    on = _Verdict(scenario, ode, statistics, theory)
     ignored = caveats(scenario.process.traits)
     if not scenario.infected:
-        return " ".join(["No compartment is infected, so nothing can break out.", outcome.survivors(), *ignored])
+        return " ".join(["No compartment is infected, so nothing can break out.", on.survivors(), *ignored])
     parts = (
-        start.threshold(),
-        start.take_off(),
-        outcome.size(),
-        start.discrepancy(),
-        outcome.unfinished(),
-        outcome.peak(),
-        outcome.loss(),
-        outcome.trough(),
-        outcome.reach(),
+        on.threshold(),
+        on.take_off(),
+        on.size(),
+        on.discrepancy(),
+        on.unfinished(),
+        on.peak(),
+        on.loss(),
+        on.trough(),
+        on.reach(),
         ignored,
     )
     return " ".join(sentence for part in parts for sentence in part)

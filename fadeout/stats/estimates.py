@@ -61,7 +61,6 @@ class Moments:
         return int(self._count)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The state that a checkpoint saves."""
         return {"count": self._count, "mean": self.mean, "squares": self._squares}
 
     def add(self, values: Floats) -> None:

@@ -1,1 +1,1 @@
-"""Questions that take more than one ensemble, or more than its means. Each gives a table, a figure and a verdict."""
+"""Studies of several ensembles. Each folder has a `study` (function and result), `verdict`, `figure` and `command`."""

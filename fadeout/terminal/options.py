@@ -66,7 +66,6 @@ def folder(scenario: "Scenario", chosen: Path | None, command: str) -> Path:
 
 
 def numbers(text: str, option: str) -> list[float]:
-    """A list such as 1,4,16."""
     from patchmodel.errors import ScenarioError, quoted
 
     try:

@@ -1,5 +1,3 @@
-"""`fadeout compare`."""
-
 from typing import TYPE_CHECKING, Annotated, Unpack
 
 from typer import Argument, Option

@@ -1,5 +1,3 @@
-"""The function `compare` and its result."""
-
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -80,8 +78,8 @@ class Comparison(Study):
     def _scenarios(self) -> list[Scenario]:
         return [self.scenario, self.scenario_b]
 
-    def _further_tables(self) -> Mapping[str, pd.DataFrame]:
-        return {"pairs.csv": self.pairs}
+    def _tables(self) -> Mapping[str, pd.DataFrame | None]:
+        return {**super()._tables(), "pairs.csv": self.pairs}
 
     def _run_count(self) -> str:
         return f"{plural(self.runs, 'pair')} of runs"

@@ -24,15 +24,15 @@ _NOTICEABLE = 0.01
 
 
 def verdict(pairs: Pairs, table: pd.DataFrame) -> str:
-    sentences, a, b = _Verdict(pairs, table), pairs.a.scenario, pairs.b.scenario
+    on, a, b = _Verdict(pairs, table), pairs.a.scenario, pairs.b.scenario
     if not (a.infected or b.infected):
-        findings = [f"No compartment is infected, so there are no cases to avert. {sentences.survivors()}"]
+        findings = [f"No compartment is infected, so there are no cases to avert. {on.survivors()}"]
     elif (pairs.first_difference == len(pairs.times)).all() and (
         pairs.a.outcomes["cases"] == pairs.b.outcomes["cases"]
     ).all():
-        findings = [sentences.sameness()]
+        findings = [on.sameness()]
     else:
-        parts = sentences.cases(), sentences.patches(), sentences.peak(), sentences.fade_out(), sentences.pairing()
+        parts = on.cases(), on.patches(), on.peak(), on.fade_out(), on.pairing()
         findings = [sentence for part in parts for sentence in part]
     ignored = dict.fromkeys(caveats(a.process.traits) + caveats(b.process.traits))
     return " ".join([*mismatches(a, b), *findings, *ignored])
@@ -61,7 +61,7 @@ class _Verdict:
 
     def cases(self) -> Iterator[str]:
         row = self.totals.loc["cases"]
-        verb, sign = ("adds", 1) if row.change > 0 else ("averts", -1)
+        verb, sign = _direction(row, "adds", "averts")
         size = f"{plural(abs(row.change), 'case')}{_interval(row, sign, rounded, '95%: ')}"
         if self.runs == 1:
             yield f"In the one pair of runs, B {verb} {size}; an interval needs more runs."
@@ -74,7 +74,7 @@ class _Verdict:
         majors = self.totals.loc["cases_if_major"]
         is_ode_major = min(row.ode_a - self.pairs.a.scenario.major, row.ode_b - self.pairs.b.scenario.major) >= 0
         if is_ode_major and _is_significant(majors) and majors.pairs < (1 - _NOTABLE) * self.runs:
-            verb, sign = ("adds", 1) if majors.change > 0 else ("averts", -1)
+            verb, sign = _direction(majors, "adds", "averts")
             size = f"{rounded(abs(majors.change))}{_interval(majors, sign, rounded)}"
             yield f"In the {majors.pairs:,} pairs where both are major outbreaks, B {verb} {size}."
 
@@ -86,7 +86,7 @@ class _Verdict:
     def peak(self) -> Iterator[str]:
         height, time = self.totals.loc["peak"], self.totals.loc["peak_time_if_major"]
         if _is_significant(height):
-            way, sign = ("rises", 1) if height.change > 0 else ("falls", -1)
+            way, sign = _direction(height, "rises", "falls")
             yield (
                 f"The peak of {rounded(height.a)} infected {way} by "
                 f"{rounded(abs(height.change))}{_interval(height, sign, rounded)}."
@@ -98,7 +98,7 @@ class _Verdict:
     def fade_out(self) -> Iterator[str]:
         for name, what in (("major_share", "major outbreaks"), ("extinct_share", "runs with no infected at the end")):
             if _is_significant(row := self.totals.loc[name]):
-                way, sign = ("rises", 1) if row.change > 0 else ("falls", -1)
+                way, sign = _direction(row, "rises", "falls")
                 points = f"{_points(abs(row.change))} points{_interval(row, sign, _points)}"
                 yield f"The share of {what} {way} from {percent(row.a)} to {percent(row.b)}, by {points}."
 
@@ -110,7 +110,7 @@ class _Verdict:
         contrary = rows[(rows.change.abs() > beyond) & ((rows.change > 0) != (total.change > 0))]
         if len(contrary) and len(rows) > 1 and self.runs >= _FEW_PAIRS:
             row = contrary.loc[contrary.change.abs().idxmax()]
-            way, sign = ("rise", 1) if row.change > 0 else ("fall", -1)
+            way, sign = _direction(row, "rise", "fall")
             size = f"{rounded(abs(row.change))}{_interval(row, sign, rounded)}"
             others = f", and they {way} in {plural(len(contrary) - 1, 'other patch')}" if len(contrary) > 1 else ""
             yield f"Yet in patch {row.name} the cases {way} by {size}{others}."
@@ -133,6 +133,10 @@ class _Verdict:
             )
         elif narrowing < _NOTABLE:
             yield "Pairing does not narrow the interval of the cases."
+
+
+def _direction(row: pd.Series, up: str, down: str) -> tuple[str, int]:
+    return (up, 1) if row.change > 0 else (down, -1)
 
 
 def _is_significant(row: pd.Series) -> bool:

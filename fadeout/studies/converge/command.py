@@ -1,5 +1,3 @@
-"""`fadeout converge`."""
-
 from typing import Annotated, Unpack
 
 from typer import Option

@@ -1,5 +1,3 @@
-"""The figure of `converge`."""
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes

@@ -1,5 +1,3 @@
-"""The function `converge` and its result."""
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Unpack

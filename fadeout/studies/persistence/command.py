@@ -1,5 +1,3 @@
-"""`fadeout persistence`."""
-
 from typing import Annotated, Unpack
 
 from typer import Option

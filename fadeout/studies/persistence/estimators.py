@@ -138,7 +138,7 @@ class Survival:
             return Estimate(self.horizon, self.horizon * wilson_interval(self.runs, self.runs)[0], self.horizon)
         if self.runs == 1:
             return Estimate(mean)
-        margin = float(estimates.margin(estimates.variance(lasted), self.runs))
+        margin = float(estimates.margin(lasted.var(ddof=1), self.runs))
         return Estimate(mean, max(mean - margin, 0.0), min(mean + margin, self.horizon))
 
     def share_extinct(self, start: float) -> float:

@@ -1,5 +1,3 @@
-"""The function `persistence` and its result."""
-
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
@@ -143,8 +141,8 @@ class Persistence(Study):
             "after_burn_in": later and {"runs": later.runs, **later.findings()},
         }
 
-    def _further_tables(self) -> Mapping[str, pd.DataFrame | None]:
-        return {"survival.csv": self.survival}
+    def _tables(self) -> Mapping[str, pd.DataFrame | None]:
+        return {**super()._tables(), "survival.csv": self.survival}
 
 
 @job_keywords()

@@ -1,5 +1,3 @@
-"""`fadeout sweep`."""
-
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, Unpack
 

@@ -1,5 +1,3 @@
-"""The function `sweep` and its result."""
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace

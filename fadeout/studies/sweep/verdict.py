@@ -22,15 +22,15 @@ _NEAR_THRESHOLD = 0.3  # in R0
 def verdict(scenario: Scenario, table: pd.DataFrame, varied: Sequence[str], runs: int) -> str:
     if not scenario.infected:
         return "No compartment is infected, so nothing can break out at any point."
-    sentences = _Verdict(table, varied, runs)
+    on = _Verdict(table, varied, runs)
     seeds = float(scenario.process.start[list(scenario.process.infected)].sum())
-    threshold = sentences.threshold(len(scenario.process.timeline) > 1)
+    threshold = on.threshold(len(scenario.process.timeline) > 1)
     parts = (
         threshold,
-        sentences.take_off(),
-        sentences.branching(seeds > scenario.major / 20),
-        sentences.loss(),
-        sentences.size(),
+        on.take_off(),
+        on.branching(seeds > scenario.major / 20),
+        on.loss(),
+        on.size(),
     )
     return " ".join(sentence for part in (*parts, caveats(scenario.process.traits)) for sentence in part)
 
