@@ -244,7 +244,7 @@ class Analysis(OdeAnalysis, Result):
     def _noise(self) -> linear_noise.LinearNoise | None:
         noise = self._undefined.attempt("deviations", lambda: linear_noise.scatter(self._invasion.system))
         if noise and math.isfinite(noise.holds_until):
-            self._undefined["later deviations"] = linear_noise.why_it_ends(noise)
+            self._undefined["later deviations"] = linear_noise.end_reason(noise)
         return noise
 
     @cached_property

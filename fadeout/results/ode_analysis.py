@@ -76,7 +76,7 @@ class OdeAnalysis:
             self._undefined["period"] = "perturbations of the endemic state do not oscillate"
         by_patch = system.process.sum_stages(system.process.by_home(state.reshape(system.shape)))
         return {
-            "counts": self._by_patch_and_compartment(by_patch[:, system.active_states]),
+            "counts": self._by_patch_and_compartment(by_patch[:, system.active_compartments]),
             "stable": local and local.growth_rate < 0,
             "growth_rate": local and local.growth_rate,
             "period": local and local.period,
@@ -143,5 +143,5 @@ class OdeAnalysis:
 
     def _by_patch_and_compartment(self, values: Floats) -> dict[str, dict[str, float]]:
         """From [patch, active compartment]."""
-        names = [self.scenario.states[row] for row in self._invasion.system.active_states]
+        names = [self.scenario.states[row] for row in self._invasion.system.active_compartments]
         return {patch: dict(zip(names, own, strict=True)) for patch, own in self._by_patch(values).items()}

@@ -33,7 +33,7 @@ def linearised(system: MeanField, state: Floats, rows: Sequence[int], *parts: Se
 
     Where a count is 0, it is the derivative from above: a first case opens the cut-off in `gamma * I * (I > 0)`.
     """
-    reference_time, cells = system.process.timeline.held[0], system.cells_of(rows)
+    reference_time, cells = system.process.timeline.reference_times[0], system.cells_of(rows)
     perturbed = [_with_trace(state, cells, people) for people in (_TRACE, _LARGER_TRACE)]
     opened = system.regime(perturbed[0], 0.0, reference_time).given
     values, nearby, farther = (system.values(counts, 0.0, reference_time, opened) for counts in (state, *perturbed))

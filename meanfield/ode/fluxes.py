@@ -26,8 +26,8 @@ _MANY_TERMS = 20
 class Tape:
     """Formulas as a list of NumPy calls. For speed, zero is not absorbing: a result is right unless it holds nan."""
 
-    def __init__(self, roots: Sequence[Formula], held: float, given: Mapping[Formula, Values]) -> None:
-        self._fixed = Evaluation(np.empty(0), held, given=given)
+    def __init__(self, roots: Sequence[Formula], reference_time: float, given: Mapping[Formula, Values]) -> None:
+        self._fixed = Evaluation(np.empty(0), reference_time, given=given)
         self._slots: list[Values] = [None, None]
         self._slot_of: dict[Formula, int] = {}
         self._calls: list[tuple[int, Callable[..., Values], int, int | None]] = []
@@ -88,17 +88,17 @@ class Fluxes:
             fluxes[items] = values[term.flux]
         return fluxes
 
-    def function(self, held: float, given: NodeValues) -> Callable[[Floats, float], Floats]:
+    def function(self, reference_time: float, given: NodeValues) -> Callable[[Floats, float], Floats]:
         """The fluxes as a fast function of state and time, valid while no step or cut-off changes."""
         taped = {term: items for term, items in self._items.items() if term not in self._in_product}
-        tape = Tape([term.flux for term in taped], held, given)
+        tape = Tape([term.flux for term in taped], reference_time, given)
 
         def fluxes(state: Floats, time: float) -> Floats:
             counts = state.reshape(self._shape)
             quick = self._product(state) if self._in_product else np.empty(self._size)
             for items, flux in zip(taped.values(), tape(counts, time), strict=True):
                 quick[items] = flux
-            return self.of(Evaluation(counts, time, held, given)) if np.isnan(quick).any() else quick
+            return self.of(Evaluation(counts, time, reference_time, given)) if np.isnan(quick).any() else quick
 
         return fluxes
 

@@ -100,7 +100,7 @@ class Integrator:
                 continue
             if self.time >= timeline.edges[self._epoch + 1]:
                 self._epoch += 1
-                self.rates.reference_time = float(timeline.held[self._epoch])
+                self.rates.reference_time = float(timeline.reference_times[self._epoch])
             yield from self._segment(min(until, timeline.edges[self._epoch + 1]), until)
 
     def _solver(self, stop: float) -> OdeSolver:

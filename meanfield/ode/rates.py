@@ -20,7 +20,7 @@ class Rates:
     def __init__(self, system: MeanField, start: Floats, varies_until: float) -> None:
         self.system = system
         self.varies_until = varies_until
-        self.reference_time = float(system.process.timeline.held[0])
+        self.reference_time = float(system.process.timeline.reference_times[0])
         self.regime = system.regime(start, 0.0, self.reference_time)
         self._last_invalid: tuple[Floats, float] | None = None
         self.refresh(softens_roots=False)

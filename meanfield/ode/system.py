@@ -45,7 +45,7 @@ class MeanField:
         return sorted(rows_read(term.flux for term in self.terms) - {self.process.cases_row})
 
     @cached_property
-    def active_states(self) -> list[int]:
+    def active_compartments(self) -> list[int]:
         """The same among the scenario's compartments, each with its stages as one."""
         return np.flatnonzero(np.isin(self.process.first_rows, self.active_rows)).tolist()
 
@@ -72,7 +72,7 @@ class MeanField:
 
     def values_at_start(self, state: Floats) -> NodeValues:
         """With the rates of t = 0."""
-        reference_time = self.process.timeline.held[0]
+        reference_time = self.process.timeline.reference_times[0]
         return self.values(state, 0.0, reference_time, self.regime(state, 0.0, reference_time).given)
 
     def derivative(self, values: NodeValues) -> Floats:

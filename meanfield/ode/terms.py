@@ -43,8 +43,8 @@ def _flow_term(process: Process, flow: Flow) -> Term:
         # Each subpopulation takes its share of the flow in every place where it is present.
         if (per_person := divided_by(flow.rate, flow.at_risk.total)) is None:
             per_person = quotient = Apply("divide", (flow.rate, flow.at_risk.total))
-        per_member = metapopulation.per_member(take(per_person, metapopulation.presence_place), flow.source)
-        flux = apply("multiply", Count((flow.source,), metapopulation.subpopulation_count), per_member)
+        per_capita = metapopulation.per_capita(take(per_person, metapopulation.presence_place), flow.source)
+        flux = apply("multiply", Count((flow.source,), metapopulation.subpopulation_count), per_capita)
         subpopulations = np.arange(metapopulation.subpopulation_count)
     effect = _into(process, flow.target, subpopulations) - _into(process, flow.source, subpopulations)
     if flow.is_case:
@@ -62,7 +62,7 @@ def _move_terms(process: Process, move: Move, compartment: int) -> Iterator[Term
     yield Term(move, flux, leaving)
     gates = row_starts(move.targets, len(landing.starts) - 1)
     arrivals = Sum(take(flux, np.argsort(move.targets, kind="stable")), gates)
-    landed = apply("multiply", take(arrivals, entry_rows(landing.starts)), constant(landing.chances))
+    landed = apply("multiply", take(arrivals, entry_rows(landing.starts)), constant(landing.probabilities))
     yield Term(move, landed, _into(process, compartment, landing.subpopulations), is_arrival=True)
 
 

@@ -118,7 +118,7 @@ class Branching:
         return survival.reshape(process.start.shape)
 
     def of_seeds(self) -> float:
-        return 1 - Rounding(self._process).mean_product(1 - self._outbreak_probability.ravel())
+        return 1 - Rounding(self._process).pgf(1 - self._outbreak_probability.ravel())
 
     def by_patch(self) -> Floats:
         """For one resident in the first infected compartment, at home; on a lattice, anywhere along it."""
@@ -139,7 +139,7 @@ class Branching:
             counts[list(process.infected)] = 0
             at_any_time = Evaluation(counts, 0.0, given=unknown)
             candidates = [rate for rate in rates if np.any(at_any_time[rate])]
-            for time, reference_time in zip(midpoints, timeline.held, strict=True):
+            for time, reference_time in zip(midpoints, timeline.reference_times, strict=True):
                 if any(np.any(Evaluation(counts, time, reference_time)[rate] > 0) for rate in candidates):
                     return True
         return False

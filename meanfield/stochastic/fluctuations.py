@@ -39,7 +39,7 @@ def fluctuations(system: MeanField, state: Floats) -> Fluctuations:
     modes = _Modes(jacobian, Transitions(system).diffusion_matrix(fluxes)[cells][:, cells].toarray())
 
     row, subpopulation = np.divmod(cells, system.shape[1])
-    firsts = process.first_rows[system.active_states]
+    firsts = process.first_rows[system.active_compartments]
     slots = process.metapopulation.home_of[subpopulation] * len(firsts) + np.searchsorted(firsts, row, side="right") - 1
     sums = np.arange(len(process.patches) * len(firsts))[:, None] == slots
     infected = np.isin(row, process.infected)

@@ -67,11 +67,11 @@ def final_size_deviations(system: MeanField, horizon: float, size: float) -> Flo
     seeds = system.process.start[list(system.process.infected)].sum()
     result = _linear_noise(system, np.array([0, horizon]), _COARSE if size <= 2000 * seeds else _FINE, FULL_EFFORT)
     if result.holds_until < horizon:
-        raise NoAnswer(why_it_ends(result))
+        raise NoAnswer(end_reason(result))
     return result.counts[-1, :, -2]
 
 
-def why_it_ends(result: LinearNoise) -> str:
+def end_reason(result: LinearNoise) -> str:
     return (
         f"a comparison on counts switches at t = {result.holds_until:.4g}; runs reach it at different times, and the "
         "linear noise approximation ends there"

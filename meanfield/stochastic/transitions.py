@@ -29,7 +29,7 @@ class Transitions:
                 route, entry = entries_of(move.landing.starts, move.targets)
                 changes.append(term.effect[:, route] + arrival.effect[:, entry])
                 items.append(first + route)
-                shares.append(move.landing.chances[entry])
+                shares.append(move.landing.probabilities[entry])
             first += term.size
         self.changes = Matrix(sparse.hstack(changes))  # [cell, transition]
         self.items = np.concatenate(items)  # [transition]: its place among the fluxes

@@ -18,15 +18,15 @@ class Evaluation(dict[Formula, Values]):
         self,
         counts: Floats,
         time: float,
-        held: float | None = None,
+        reference_time: float | None = None,
         given: Mapping[Formula, Values] | None = None,
     ) -> None:
-        """`held` is the epoch's reference time. `given` overrides the values of some nodes."""
+        """`given` overrides the values of some nodes."""
         super().__init__(given or {})
         self.counts = counts
         self.time = time
-        self.held = time if held is None else held
-        self._at_held: Evaluation | None = None
+        self.reference_time = time if reference_time is None else reference_time
+        self._at_reference: Evaluation | None = None
 
     def __missing__(self, node: Formula) -> Values:
         with np.errstate(all="ignore"):
@@ -56,11 +56,11 @@ class Evaluation(dict[Formula, Values]):
             case Clock():
                 return self.time
             case Steps():
-                return node.values[step_at(node.times, self.held)]
+                return node.values[step_at(node.times, self.reference_time)]
             case Switch():
-                if self._at_held is None:
-                    self._at_held = Evaluation(self.counts, self.held)
-                return self._at_held._find(node.comparison)
+                if self._at_reference is None:
+                    self._at_reference = Evaluation(self.counts, self.reference_time)
+                return self._at_reference._find(node.comparison)
         raise TypeError(node)
 
 
@@ -68,11 +68,11 @@ def evaluate(formula: Formula, size: int, counts: Floats, time: float) -> Floats
     return np.broadcast_to(Evaluation(counts, time)[formula], size).astype(float)
 
 
-def step_at(times: Floats, held: Values) -> Values:
-    return np.maximum(np.searchsorted(times, held, side="right") - 1, 0)
+def step_at(times: Floats, reference_time: Values) -> Values:
+    return np.maximum(np.searchsorted(times, reference_time, side="right") - 1, 0)
 
 
-def bound(formula: Formula, time: Interval, held: Values, items: Ints | slice) -> Interval:
+def bound(formula: Formula, time: Interval, reference_time: Values, items: Ints | slice) -> Interval:
     """Bounds on a plain formula while the clock is within `time`. All arguments broadcast together."""
 
     @cache
@@ -83,11 +83,11 @@ def bound(formula: Formula, time: Interval, held: Values, items: Ints | slice) -
             case Clock():
                 return time
             case Switch(comparison):
-                return bound(comparison, (held, held), held, items)
+                return bound(comparison, (reference_time, reference_time), reference_time, items)
             case Constant(value):
                 point = value if isinstance(value, float) else value[items]
             case Steps(times, values):
-                point = values[step_at(times, held)] if node.size is None else values[step_at(times, held), items]
+                point = values[step_at(times, reference_time)] if node.size is None else values[step_at(times, reference_time), items]
             case _:
                 raise TypeError(node)
         return point, point

@@ -1,7 +1,7 @@
 """The nodes of a formula.
 
 Time enters in two ways. `Clock` is the running time. `Steps` and `Switch` are piecewise constant, and are read at
-the reference time (`held`) of the epoch: any moment between two of their changes.
+the reference time of the epoch: any moment between two of their changes.
 """
 
 from collections.abc import Iterable
@@ -46,7 +46,7 @@ class Formula:
         return all(child.plain for child in self.children)
 
     @property
-    def is_signal(self) -> bool:
+    def is_forcing(self) -> bool:
         """Whether it is a forcing: a scalar function of time alone, whose bounds can be tabulated in advance."""
         return self.size is None and self.plain and self.timed
 

@@ -45,13 +45,13 @@ def flips(comparison: Apply, edges: Floats) -> Floats:
     item_count = 1 if comparison.size is None else comparison.size
     items = np.tile(np.arange(item_count), len(edges) - 1)
     start, stop = np.repeat(edges[:-1], item_count), np.repeat(edges[1:], item_count)
-    held = (start + stop) / 2
+    reference_time = (start + stop) / 2
     found = [np.empty(0)]
     while len(start):
-        low, high = bound(comparison, (start, stop), held, items)
+        low, high = bound(comparison, (start, stop), reference_time, items)
         middle = (start + stop) / 2
         indivisible = (middle <= start) | (middle >= stop) | (stop - start < _FINEST * edges[-1])
-        first, last = (bound(comparison, (time, time), held, items)[0] for time in (start, stop))
+        first, last = (bound(comparison, (time, time), reference_time, items)[0] for time in (start, stop))
         found.append(stop[indivisible & (first != last)])
         undecided = (low != high) & ~indivisible
         if undecided.sum() > _MOST_OPEN_PIECES + 4 * item_count:
@@ -60,7 +60,7 @@ def flips(comparison: Apply, edges: Floats) -> Floats:
             _refuse_if_endless(np.unique(start[undecided]))
         start, middle, stop = start[undecided], middle[undecided], stop[undecided]
         start, stop = np.concatenate([start, middle]), np.concatenate([middle, stop])
-        items, held = np.tile(items[undecided], 2), np.tile(held[undecided], 2)
+        items, reference_time = np.tile(items[undecided], 2), np.tile(reference_time[undecided], 2)
     times = np.unique(np.concatenate(found))
     _refuse_if_endless(times)
     # `t > 30` flips one float after 30. The plain number joins it with a step or a `t >= 30` at that time.

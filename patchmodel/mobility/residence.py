@@ -67,12 +67,12 @@ class Residence(Mobility):
         home = metapopulation.presence_subpopulation[away]
         for quantity, compartments in distinct(self.share).items():
             formula = metapopulation.time_shares[compartments[0]]
-            samples = [(0.0, timeline.held[0])]
+            samples = [(0.0, timeline.reference_times[0])]
             if formula.timed:
                 within = np.linspace(timeline.edges[:-1], timeline.edges[1:], 9 if formula.smooth else 1).T
-                samples = [(time, timeline.held[epoch]) for epoch in range(len(timeline)) for time in within[epoch]]
-            for time, held in samples:
-                shares = Evaluation(np.empty(0), time, held)[formula][away]
+                samples = [(time, timeline.reference_times[epoch]) for epoch in range(len(timeline)) for time in within[epoch]]
+            for time, reference_time in samples:
+                shares = Evaluation(np.empty(0), time, reference_time)[formula][away]
                 when = f" at t = {time:g}" if formula.timed else ""
                 if (entry := first_true(~(np.isfinite(shares) & (shares >= 0)))) is not None:
                     pair = f"{patches[home[entry]]!r} in {patches[metapopulation.presence_place[away[entry]]]!r}"

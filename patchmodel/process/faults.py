@@ -41,9 +41,9 @@ class RateCheck:
     def __init__(self, process: Process) -> None:
         self.process = process
 
-    def rates(self, counts: Floats, time: float, held: float) -> Iterator[tuple[Flow | Move, Floats, Floats]]:
+    def rates(self, counts: Floats, time: float, reference_time: float) -> Iterator[tuple[Flow | Move, Floats, Floats]]:
         """Each flow and move, with its propensities and the numbers at risk."""
-        values = Evaluation(counts, time, held)
+        values = Evaluation(counts, time, reference_time)
         for flow in self.process.flows:
             rates, at_risk = (np.broadcast_to(values[node], flow.size) for node in (flow.rate, flow.at_risk.total))
             yield flow, rates, at_risk
@@ -58,8 +58,8 @@ class RateCheck:
             return self.process.describe_route(owner, item)
         return f"in {self.process.describe_place(self.process.metapopulation.presence_place[item])}"
 
-    def fault(self, counts: Floats, time: float, held: float, tolerance: float = 0.0) -> Fault | None:
-        for owner, rates, at_risk in self.rates(counts, time, held):
+    def fault(self, counts: Floats, time: float, reference_time: float, tolerance: float = 0.0) -> Fault | None:
+        for owner, rates, at_risk in self.rates(counts, time, reference_time):
             if (item := first_true(~np.isfinite(rates) | (rates < -tolerance))) is not None:
                 return Fault(owner.key, self.where(owner, item), rates[item])
             if isinstance(owner, Move) or owner.source is None:
@@ -71,9 +71,9 @@ class RateCheck:
     def explain(self, counts: Floats, time: float, epoch: int) -> RateError:
         """The error for a run that stopped at `time`, dated by bisection to when the rate became invalid."""
         timeline = self.process.timeline
-        held = timeline.held[epoch]
+        reference_time = timeline.reference_times[epoch]
         probes = [time, *np.linspace(time, timeline.edges[epoch + 1], 33)[1:]]
-        late = next((probe for probe in probes if self.fault(counts, probe, held)), None)
+        late = next((probe for probe in probes if self.fault(counts, probe, reference_time)), None)
         if late is None:
             cause = (
                 f"a rate has no finite bound near t = {time:.6g}; "
@@ -81,8 +81,8 @@ class RateCheck:
             )
             return RateError(cause, "flows", self.process.file)
         early = timeline.edges[max(epoch - 1, 0)]
-        if not self.fault(counts, early, held):
-            late = earliest(lambda moment: self.fault(counts, moment, held), early, late)
-        fault = self.fault(counts, late, held)
+        if not self.fault(counts, early, reference_time):
+            late = earliest(lambda moment: self.fault(counts, moment, reference_time), early, late)
+        fault = self.fault(counts, late, reference_time)
         assert fault
         return fault.error(late, self.process.file)

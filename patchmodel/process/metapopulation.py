@@ -99,7 +99,7 @@ class Metapopulation:
     def presence_count(self) -> int:
         return len(self.presence_subpopulation)
 
-    def per_member(self, in_presence: Formula, compartment: int) -> Formula:
+    def per_capita(self, in_presence: Formula, compartment: int) -> Formula:
         """[subpopulation]: a per-capita rate in each presence, weighted by this compartment's time shares."""
         if self.time_shares is None:
             return in_presence

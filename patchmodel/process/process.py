@@ -62,7 +62,7 @@ class Landing:
 
     starts: Ints  # [distribution + 1]
     subpopulations: Ints  # [entry]
-    chances: Floats  # [entry]: probabilities
+    probabilities: Floats  # [entry]
 
 
 class Trip(StrEnum):

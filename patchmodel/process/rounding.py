@@ -54,7 +54,7 @@ class Rounding:
             probabilities, offsets = np.array(choice).T
             yield float(probabilities.prod()), self.counts(offsets)
 
-    def mean_product(self, factors: Floats) -> float:
+    def pgf(self, factors: Floats) -> float:
         """The probability generating function of the initial counts, E[∏ factors ** counts], for factors in [0, 1]."""
         logs = np.log(np.maximum(factors, 1e-300))
         mean = float(np.exp(self._floor.ravel() @ logs))

@@ -37,11 +37,11 @@ class Timeline:
     """
 
     edges: Floats  # [epoch + 1]
-    held: Floats  # [epoch]: the reference time, at which steps and switches are evaluated
+    reference_times: Floats  # [epoch]: the reference time, at which steps and switches are evaluated
     windows: Mapping[Formula, Floats]  # the edges of each forcing's thinning windows
 
     def __len__(self) -> int:
-        return len(self.held)
+        return len(self.reference_times)
 
     def bounds(self, forcing: Formula) -> tuple[Floats, Floats]:
         """Lower and upper bounds on a forcing (a scalar function of time) in each epoch."""
@@ -52,7 +52,7 @@ class Timeline:
                 return OPERATIONS[node.operation].bounds(*map(within, node.arguments))
             edges = self.windows.get(node, self.edges)
             window = np.searchsorted(edges, self.edges[:-1], side="right")
-            return bound(node, (edges[window - 1], edges[window]), self.held, slice(None))
+            return bound(node, (edges[window - 1], edges[window]), self.reference_times, slice(None))
 
         with np.errstate(all="ignore"):
             low, high = within(forcing)
@@ -60,7 +60,7 @@ class Timeline:
 
     def cut_at(self, times: Floats) -> "Timeline":
         edges = np.union1d(self.edges, times[times < self.edges[-1]])
-        return Timeline(edges, self.held[np.searchsorted(self.edges, edges[:-1], side="right") - 1], self.windows)
+        return Timeline(edges, self.reference_times[np.searchsorted(self.edges, edges[:-1], side="right") - 1], self.windows)
 
     @classmethod
     def of(cls, rates: Sequence[Formula], end: float) -> "Timeline":
@@ -112,8 +112,8 @@ def _factors(rates: Sequence[Formula]) -> list[Formula]:
 
 def _forcings(factor: Formula) -> list[Formula]:
     """The factor's maximal scalar subformulas, whose bounds the engines ask for."""
-    parts = [child for node in in_order([factor]) if node.smooth and not node.is_signal for child in node.children]
-    return [node for node in (factor, *parts) if node.is_signal and node.smooth]
+    parts = [child for node in in_order([factor]) if node.smooth and not node.is_forcing for child in node.children]
+    return [node for node in (factor, *parts) if node.is_forcing and node.smooth]
 
 
 def _windows(factor: Formula, end: float) -> Floats:

@@ -32,10 +32,10 @@ def _trial_counts(process: Process, scale: float) -> Iterator[Floats]:
 
 def _refuse_invalid(process: Process, quantities: Mapping[str, Quantity], scale: float) -> None:
     """Refuse a rate that is negative or not finite at the initial counts, or at all the trial counts."""
-    check, held = RateCheck(process), process.timeline.held[0]
-    trials = [list(check.rates(counts, 0.0, held)) for counts in _trial_counts(process, scale)]
+    check, reference_time = RateCheck(process), process.timeline.reference_times[0]
+    trials = [list(check.rates(counts, 0.0, reference_time)) for counts in _trial_counts(process, scale)]
     inhabited = process.by_home(process.start).sum(axis=1)[process.metapopulation.home_of] > 0
-    for position, (owner, at_start, _) in enumerate(check.rates(process.start, 0.0, held)):
+    for position, (owner, at_start, _) in enumerate(check.rates(process.start, 0.0, reference_time)):
         tried = np.array([trial[position][1] for trial in trials])
         always_bad = (~np.isfinite(tried) | (tried < 0)).all(axis=0)
         if isinstance(owner, Flow):  # `S * I / population` is harmless in an empty patch
@@ -76,7 +76,7 @@ def _refuse_unless_vanishing(process: Process, flow: Flow, quantity: Quantity, s
     for counts in _trial_counts(process, scale):
         counts[flow.source] = 0
         for epoch in epochs.tolist():
-            rate = Evaluation(counts, timeline.edges[epoch : epoch + 2].mean(), timeline.held[epoch])[flow.rate]
+            rate = Evaluation(counts, timeline.edges[epoch : epoch + 2].mean(), timeline.reference_times[epoch])[flow.rate]
             if np.any(rate != 0):
                 source, text = process.compartments[flow.source], quantity.text or "…"
                 factor = f"({text})" if re.search(r"[-+<>=]", text) else text

@@ -102,7 +102,7 @@ class ModelTables:
         """Draw the subpopulation in which a person who passes the gate arrives."""
         first, stop = landing.starts[gate : gate + 2]
         if (landing, gate) not in self._gates:
-            self._gates[landing, gate] = list(accumulate(landing.chances[first : stop - 1].tolist()))
+            self._gates[landing, gate] = list(accumulate(landing.probabilities[first : stop - 1].tolist()))
         return int(landing.subpopulations[first + bisect_right(self._gates[landing, gate], uniform)])
 
 

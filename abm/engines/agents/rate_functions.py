@@ -65,14 +65,14 @@ class RateFunctions:
 
     def _value(self, node: Formula, at_reference: bool) -> RateFunction:
         timeline = self.tables.process.timeline
-        if node.is_signal and not node.smooth:
+        if node.is_forcing and not node.smooth:
             by_epoch = self.tables.forcing_bounds(node)
             return lambda _: by_epoch[self.epoch][0]
         match node:
             case Clock():
-                return (lambda _: float(timeline.held[self.epoch])) if at_reference else (lambda _: self.time)
+                return (lambda _: float(timeline.reference_times[self.epoch])) if at_reference else (lambda _: self.time)
             case Steps(times, values):
-                steps = step_at(times, timeline.held)
+                steps = step_at(times, timeline.reference_times)
                 return lambda item: float(values[steps[self.epoch], item])
             case Switch(comparison):
                 return self.value(comparison, at_reference=True)
@@ -87,7 +87,7 @@ class RateFunctions:
     def _text(self, node: Formula, item: str, at_reference: bool, fused: "_Fused", depth: int) -> str:
         """Look-ups and arithmetic as one expression: a call for each would double the cost of an event."""
         listed = self.tables.listed
-        if depth < _FUSED_DEPTH and (node.smooth or not node.is_signal):
+        if depth < _FUSED_DEPTH and (node.smooth or not node.is_forcing):
             match node:
                 case Constant(value):
                     return fused.name(value) if isinstance(value, float) else f"{fused.name(listed(value))}[{item}]"
@@ -112,7 +112,7 @@ class RateFunctions:
         if not node.smooth:
             value = self.value(node)
             return lambda item: (value(item),) * 2
-        if node.is_signal:
+        if node.is_forcing:
             by_epoch = self.tables.forcing_bounds(node)
             return lambda _: by_epoch[self.epoch]
         match node:

@@ -87,11 +87,11 @@ def _operations(formula: Formula) -> int:
         if (node := pending.pop()) in seen or isinstance(node, Sum):
             continue
         seen.add(node)
-        if node.is_signal or isinstance(node, Steps | Switch):
+        if node.is_forcing or isinstance(node, Steps | Switch):
             operations += _GATHER
         elif isinstance(node, Apply):
             operations += 1 if OPERATIONS[node.operation].simd else _LANE_BY_LANE
-        if not node.is_signal:
+        if not node.is_forcing:
             pending += node.children
     return operations
 

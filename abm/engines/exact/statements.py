@@ -134,7 +134,7 @@ class Statements:
         return OPERATIONS[name].source.format(*arguments)
 
     def _value_text(self, node: Formula, item: str, clock: str) -> str:
-        if node.is_signal and not node.smooth:
+        if node.is_forcing and not node.smooth:
             return self.lookup(self.memory.real(self.context.timeline.bounds(node)[0]), "epoch")
         match node:
             case Constant(value):
@@ -142,10 +142,10 @@ class Statements:
             case Clock():
                 return clock
             case Steps(times, values):
-                first = self.memory.integer(step_at(times, self.context.timeline.held) * values.shape[1])
+                first = self.memory.integer(step_at(times, self.context.timeline.reference_times) * values.shape[1])
                 return self.lookup(self.memory.real(values.ravel()), f"{self.lookup(first, 'epoch')} + {item}")
             case Switch(comparison):
-                reference = self.assign(self.lookup(self.memory.real(self.context.timeline.held), "epoch"))
+                reference = self.assign(self.lookup(self.memory.real(self.context.timeline.reference_times), "epoch"))
                 return self.value(comparison, item, reference)
             case Count(rows, subpopulations):
                 counts = self.context.counts
@@ -166,7 +166,7 @@ class Statements:
     def _bounds_text(self, node: Formula, item: str) -> str:
         if not node.smooth:
             return "{0}, {0}".format(self.value(node, item))
-        if node.is_signal:
+        if node.is_forcing:
             return ", ".join(f"{self.memory.real(side)}[epoch]" for side in self.context.timeline.bounds(node))
         match node:
             case Apply(operation, arguments):

@@ -163,5 +163,5 @@ def _joined_starts(starts: list[Ints]) -> Indices:
 
 
 def _cumulative_probabilities(landing: Landing) -> Floats:
-    running = np.concatenate([[0], np.cumsum(landing.chances)])
+    running = np.concatenate([[0], np.cumsum(landing.probabilities)])
     return running[1:] - running[landing.starts[entry_rows(landing.starts)]]

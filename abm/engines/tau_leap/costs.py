@@ -29,7 +29,7 @@ def _seeds(process: Process) -> float:
     uninfected[list(process.infected)] = 0
     imports = 0.0
     for epoch in range(0, len(timeline), 1 + len(timeline) // _EPOCHS_TRIED):
-        values = Evaluation(uninfected, timeline.edges[epoch : epoch + 2].mean(), timeline.held[epoch])
+        values = Evaluation(uninfected, timeline.edges[epoch : epoch + 2].mean(), timeline.reference_times[epoch])
         imports = np.fmax(imports, sum(np.sum(values[flow.rate]) for flow in process.flows if flow.is_case))
     return float(process.start.sum() - uninfected.sum() + imports * process.times[-1] / 100)
 
@@ -51,7 +51,7 @@ def _draws_per_route(move: Move) -> float:
 
 def _leaps_per_time(process: Process) -> float:
     """From the rates per person at the start, with one more person everywhere."""
-    values = Evaluation(process.start + 1, 0.0, process.timeline.held[0])
+    values = Evaluation(process.start + 1, 0.0, process.timeline.reference_times[0])
 
     def mean(formula: Formula) -> float:
         return float(np.nan_to_num(np.mean(values[formula]), posinf=0))

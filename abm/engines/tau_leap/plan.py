@@ -151,7 +151,7 @@ def _hazard(process: Process, flow: Flow) -> tuple[Formula, int]:
         return flow.rate, flow.size
     in_place = divided_by(flow.rate, flow.at_risk.total) or Apply("divide", (flow.rate, flow.at_risk.total))
     in_presence = take(in_place, process.metapopulation.presence_place) if flow.at_risk.is_shared else in_place
-    return process.metapopulation.per_member(in_presence, flow.source), process.metapopulation.subpopulation_count
+    return process.metapopulation.per_capita(in_presence, flow.source), process.metapopulation.subpopulation_count
 
 
 def _thresholds(formulas: Sequence[Formula]) -> list[Formula]:
@@ -225,6 +225,6 @@ def _gates(process: Process) -> tuple[Ints, Ints, Floats]:
     landings = [move.landing for move in process.moves if move.landing]
     sizes = np.concatenate([[0], *(np.diff(landing.starts) for landing in landings)])
     subpopulations = np.concatenate([np.empty(0), *(landing.subpopulations for landing in landings)])
-    gates = [gate for landing in landings for gate in np.split(landing.chances, landing.starts[1:-1])]
+    gates = [gate for landing in landings for gate in np.split(landing.probabilities, landing.starts[1:-1])]
     shares = np.concatenate([np.empty(0), *(gate / np.cumsum(gate[::-1])[::-1] for gate in gates)])
     return np.cumsum(sizes).astype(np.int64), subpopulations.astype(np.int64), shares

@@ -44,7 +44,7 @@ class Assembler:
         self._instructions: list[tuple[int, ...]] = []
         self._registers: list[Floats] = [np.empty(0)]
         self._indices: list[Ints] = [np.zeros(len(timeline), np.int64)]
-        self._weights: list[Floats] = [timeline.held]
+        self._weights: list[Floats] = [timeline.reference_times]
         self._register_count, self._index_count = 0, len(timeline)
         self._assembled: dict[tuple[Formula, bool], tuple[_Operand, list[tuple[int, ...]]]] = {}
         self._results: dict[tuple[Formula, int], tuple[int, list[tuple[int, ...]]]] = {}
@@ -124,7 +124,7 @@ class Assembler:
             case Clock():
                 emit("clock", at_reference)
             case Steps(times, values):
-                emit("step", self._allocate(values.ravel()), b=self._list(step_at(times, self._timeline.held)))
+                emit("step", self._allocate(values.ravel()), b=self._list(step_at(times, self._timeline.reference_times)))
             case Take(inner, index):
                 emit("take", *operand(inner), self._list(index))
             case Sum():

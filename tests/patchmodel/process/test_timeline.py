@@ -42,7 +42,7 @@ def test_each_epoch_bounds_the_rate_closely(rate, end, factors):
     process = fadeout.load(scenario({"-> S": rate}, end=end)).process
     timeline, forcing = process.timeline, process.flows[0].rate
     times = np.linspace(timeline.edges[:-1], timeline.edges[1:], 11)[1:-1]
-    values, (low, high) = Evaluation(np.empty(0), times, timeline.held)[forcing], timeline.bounds(forcing)
+    values, (low, high) = Evaluation(np.empty(0), times, timeline.reference_times)[forcing], timeline.bounds(forcing)
     assert ((low - 1e-12 <= values) & (values <= high + 1e-12)).all()
     widths = np.diff(timeline.edges)
     assert high @ widths < 1.25**factors * values.mean(axis=0) @ widths  # each smooth factor has its own slack
