@@ -178,7 +178,9 @@ def _propensities(
     for batch in np.array_split(states, 1 + len(states) * max(len(transitions.items), system.cells) // _BATCH):
         full = np.zeros((len(batch), system.cells))
         full[:, cells] = counts[batch]
-        values = _BatchEvaluation(full.reshape(-1, *system.shape).swapaxes(0, 1), 0.0, system.process.timeline.reference_times[0])
+        values = _BatchEvaluation(
+            full.reshape(-1, *system.shape).swapaxes(0, 1), 0.0, system.process.timeline.reference_times[0]
+        )
         for cutoff in system.cutoffs:
             values[cutoff.slope], values[cutoff.level] = 0.0, cutoff.holds(values) * 1.0
         fluxes = [np.broadcast_to(values[term.flux], (len(batch), term.size)) for term in system.terms]

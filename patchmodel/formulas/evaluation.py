@@ -87,7 +87,11 @@ def bound(formula: Formula, time: Interval, reference_time: Values, items: Ints 
             case Constant(value):
                 point = value if isinstance(value, float) else value[items]
             case Steps(times, values):
-                point = values[step_at(times, reference_time)] if node.size is None else values[step_at(times, reference_time), items]
+                point = (
+                    values[step_at(times, reference_time)]
+                    if node.size is None
+                    else values[step_at(times, reference_time), items]
+                )
             case _:
                 raise TypeError(node)
         return point, point

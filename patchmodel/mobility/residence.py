@@ -70,7 +70,9 @@ class Residence(Mobility):
             samples = [(0.0, timeline.reference_times[0])]
             if formula.timed:
                 within = np.linspace(timeline.edges[:-1], timeline.edges[1:], 9 if formula.smooth else 1).T
-                samples = [(time, timeline.reference_times[epoch]) for epoch in range(len(timeline)) for time in within[epoch]]
+                samples = [
+                    (time, timeline.reference_times[epoch]) for epoch in range(len(timeline)) for time in within[epoch]
+                ]
             for time, reference_time in samples:
                 shares = Evaluation(np.empty(0), time, reference_time)[formula][away]
                 when = f" at t = {time:g}" if formula.timed else ""

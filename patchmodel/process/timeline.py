@@ -60,7 +60,9 @@ class Timeline:
 
     def cut_at(self, times: Floats) -> "Timeline":
         edges = np.union1d(self.edges, times[times < self.edges[-1]])
-        return Timeline(edges, self.reference_times[np.searchsorted(self.edges, edges[:-1], side="right") - 1], self.windows)
+        return Timeline(
+            edges, self.reference_times[np.searchsorted(self.edges, edges[:-1], side="right") - 1], self.windows
+        )
 
     @classmethod
     def of(cls, rates: Sequence[Formula], end: float) -> "Timeline":

@@ -76,7 +76,9 @@ def _refuse_unless_vanishing(process: Process, flow: Flow, quantity: Quantity, s
     for counts in _trial_counts(process, scale):
         counts[flow.source] = 0
         for epoch in epochs.tolist():
-            rate = Evaluation(counts, timeline.edges[epoch : epoch + 2].mean(), timeline.reference_times[epoch])[flow.rate]
+            rate = Evaluation(counts, timeline.edges[epoch : epoch + 2].mean(), timeline.reference_times[epoch])[
+                flow.rate
+            ]
             if np.any(rate != 0):
                 source, text = process.compartments[flow.source], quantity.text or "…"
                 factor = f"({text})" if re.search(r"[-+<>=]", text) else text

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.docs.manual import TUTORIAL, blocks, commands, prose, run_fadeout
+from tests.docs.manual import ROOT, TUTORIAL, blocks, commands, prose, run_fadeout
 
 
 def missing(quotation, printed):
@@ -18,6 +18,14 @@ def test_a_stale_quotation_is_noticed():
     assert missing("R0   is\n…\n9,561 cases\n49% of runs", "R0 is 2, with 9,561\ncases in 48% of runs") == [
         "49% of runs"
     ]
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_the_readme_quotes_the_verdict_of_its_scenario(capsys):
+    (scenario,), (verdict,) = (blocks(ROOT / "README.md", language) for language in ("toml", "text"))
+    Path(scenario.file).write_text(scenario.code, "utf-8")
+    run_fadeout(re.search(r"`fadeout (run towns[^`]*)`", prose(ROOT / "README.md"))[1].split())
+    assert not missing(verdict.code, capsys.readouterr().out)
 
 
 @pytest.mark.usefixtures("blank_figures")

@@ -91,7 +91,7 @@ class Model:
         u, previous = np.ones(len(F)), 0
         while abs(u - previous).max() > 1e-13:
             u, previous = np.linalg.solve(V.T + np.diag(F.T @ u), F.T @ u), u
-        # A home's seeds are whole people, each at a location drawn independently.
+        # A home's seeds are individuals, each at a location drawn independently.
         by_home = self.initial.ravel()[self.infected].reshape(-1, self.initial[0, 0].size)
         seeds = by_home.sum(axis=1)
         mean_u = (by_home * u.reshape(by_home.shape)).sum(axis=1) / np.maximum(seeds, 1)

@@ -70,7 +70,9 @@ class RateFunctions:
             return lambda _: by_epoch[self.epoch][0]
         match node:
             case Clock():
-                return (lambda _: float(timeline.reference_times[self.epoch])) if at_reference else (lambda _: self.time)
+                return (
+                    (lambda _: float(timeline.reference_times[self.epoch])) if at_reference else (lambda _: self.time)
+                )
             case Steps(times, values):
                 steps = step_at(times, timeline.reference_times)
                 return lambda item: float(values[steps[self.epoch], item])

@@ -124,7 +124,9 @@ class Assembler:
             case Clock():
                 emit("clock", at_reference)
             case Steps(times, values):
-                emit("step", self._allocate(values.ravel()), b=self._list(step_at(times, self._timeline.reference_times)))
+                emit(
+                    "step", self._allocate(values.ravel()), b=self._list(step_at(times, self._timeline.reference_times))
+                )
             case Take(inner, index):
                 emit("take", *operand(inner), self._list(index))
             case Sum():
