@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from patchmodel.arrays import Bools, Floats, Ints, Values, multiply
 
@@ -38,6 +38,12 @@ def product_with(matrix: Matrix) -> LinearMap:
 def factorised(matrix: Matrix) -> LinearMap:
     solve: LinearMap = splu(sparse.csc_array(matrix)).solve
     return solve
+
+
+def factorised_m_matrix(matrix: Matrix) -> SuperLU:
+    """Without pivoting the LU factors of an M-matrix keep their signs, so tiny entries keep their digits."""
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    return splu(sparse.csc_array(matrix), **options)
 
 
 def reachable(links: Matrix, sources: Ints) -> Bools:

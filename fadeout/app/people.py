@@ -45,9 +45,8 @@ class PatchDots:
     def __init__(self, figure: SubFigure, small: ScaledDown) -> None:
         scenario, process = small.scenario, small.scenario.process
         self._scenario, self._order = scenario, infected_first(scenario)
-        settled = np.bincount(
-            process.metapopulation.space.patch[process.metapopulation.place_of], process.declared.sum(axis=0)
-        )
+        patch = process.metapopulation.space.patch[process.metapopulation.place_of]
+        settled = np.bincount(patch, process.settled(process.residents).sum(axis=0))
         sizes = np.maximum(small.ode.trajectory[..., :-1].sum(axis=2).max(axis=0), settled)
         self._plan = plan = arrange(scenario, sizes)
         self._axes = axes = figure.subplots(gridspec_kw=HEIGHT | {"left": 0.01, "right": 0.99, "bottom": 0.03})

@@ -13,6 +13,7 @@ from fadeout.output.provenance import record
 from fadeout.report.contents import Headings, SummaryTable, abridged
 from fadeout.results.ode_analysis import OdeAnalysis
 from fadeout.results.result import Result
+from fadeout.stats.ode_totals import total_cases
 from fadeout.wording import rounded
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.ode import solver
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 _QUANTITIES = (
     *("r0", "r0_isolated", "growth_rate", "final_size", "endemic", "wave_speed", "growth_by_wavenumber"),
+    *("r_effective", "initial_growth_rate", "type_reproduction_number", "r0_periodic"),
     *("outbreak_probability", "outbreak_probability_by_patch"),
     *("deviations", "final_size_sd", "fluctuations"),
     *("final_size_law", "mean_extinction_time", "quasi_stationary"),
@@ -56,13 +58,17 @@ class Analysis(OdeAnalysis, Result):
 
     @cached_property
     def outbreak_probability(self) -> float | None:
-        """The probability that the scenario's seeds start a major outbreak, by the branching process."""
+        """The probability that the scenario's seeds and imports start a major outbreak, by the branching process."""
         return self._undefined.attempt("outbreak probability", self._branching.of_seeds)
 
     @cached_property
     def outbreak_probability_by_patch(self) -> dict[str, float] | None:
         """The same for one infected resident of each patch, in place of the seeds."""
-        return None if self.outbreak_probability is None else self._by_patch(self._branching.by_patch())
+        if self.outbreak_probability is None:
+            return None
+        return self._undefined.attempt(
+            "outbreak probability by patch", lambda: self._by_patch(self._branching.by_patch())
+        )
 
     @cached_property
     def deviations(self) -> pd.DataFrame | None:
@@ -156,12 +162,12 @@ class Analysis(OdeAnalysis, Result):
         notes = []
         if self.scenario.lattice and self._isolated is not self._invasion:
             notes.append("Waves are those of the patches in isolation: another patch can start a front anywhere.")
-        if len(self.scenario.process.timeline) > 1:
-            notes.append("Rates vary in time. All but the final size and the deviations take the rates of t = 0.")
-        if self.outbreak_probability is not None and self._branching.has_imports:
+        if self.scenario.process.varies:
+            notes.append("Rates vary in time. R0, r_effective, the growth rates and waves take those of t = 0.")
+        if self.final_size and self.outbreak_probability is not None and self._invasion.imports:
             notes.append(
-                "Cases can arise with nobody infected, as imports or from a compartment not listed as infected. "
-                "The outbreak probability leaves those out."
+                "The outbreak probability counts imports until the end. The final size lets them go on past it: "
+                f"by the end the ODE has {rounded(total_cases(self._ode))} cases."
             )
         return notes + self.notes_so_far()
 
@@ -238,7 +244,7 @@ class Analysis(OdeAnalysis, Result):
 
     @cached_property
     def _branching(self) -> Branching:
-        return Branching(self._invasion)
+        return Branching(self._invasion, self.scenario.major)
 
     @cached_property
     def _noise(self) -> linear_noise.LinearNoise | None:
@@ -250,7 +256,7 @@ class Analysis(OdeAnalysis, Result):
     @cached_property
     def _master_or_error(self) -> MasterEquation | NoAnswer:
         try:
-            return MasterEquation(self._branching)
+            return MasterEquation(self._invasion)
         except NoAnswer as error:
             return error
 
@@ -268,5 +274,5 @@ def analyze(scenario: Source, *, scale: float = 1) -> Analysis:
 def outbreak_theory(scenario: Scenario) -> OutbreakTheory:
     analysis = Analysis(scenario)
     r0, probability = analysis.r0, analysis.outbreak_probability
-    has_imports = probability is not None and analysis._branching.has_imports
+    has_imports = probability is not None and bool(analysis._invasion.imports)
     return OutbreakTheory(r0, probability, has_imports, analysis.notes_so_far())

@@ -105,6 +105,11 @@ class Ensemble(JobResult):
         """run, time, person, infector, home, patch: the table of the line list."""
         return self.line_list.infections if self.line_list else None
 
+    @property
+    def rt(self) -> pd.DataFrame | None:
+        """time, rt: the effective reproduction number along the ODE."""
+        return self.ode.rt
+
     @cached_property
     def findings(self) -> pd.DataFrame | None:
         """run, and what the `findings` of a model of the user's own gave."""
@@ -184,6 +189,7 @@ class Ensemble(JobResult):
             "profiles.csv": self.profiles,
             "infections.parquet": self.infections,
             "findings.csv": self.findings,
+            "rt.csv": self.rt,
         }
 
     @cached_property

@@ -5,13 +5,17 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from fadeout.wording import either
 from meanfield.analysis.endemic import endemic_state, stability
 from meanfield.analysis.final_size import final_size
 from meanfield.analysis.invasion import Invasion
-from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.next_generation import ENDLESS
+from meanfield.analysis.periodic import periodic_r0
+from meanfield.analysis.spectra import UNCERTIFIED, NoAnswer
 from meanfield.analysis.waves import Dispersion
+from meanfield.ode.solver import DeterministicSolution
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError
 from patchmodel.scenario.scenario import Scenario
@@ -48,17 +52,38 @@ class OdeAnalysis:
         return self._undefined.attempt("R0", self._invasion.r0)
 
     @cached_property
+    def r_effective(self) -> float | None:
+        """The same at the scenario's own start, with its immunity, for what the seeds and imports can reach."""
+        return self._undefined.attempt("effective reproduction number", self._invasion.r_effective)
+
+    @cached_property
+    def type_reproduction_number(self) -> float | None:
+        """From person to person, where the infection passes through vectors or a reservoir."""
+        return self._undefined.attempt("type reproduction number", self._invasion.type_reproduction_number)
+
+    @cached_property
+    def r0_periodic(self) -> float | None:
+        """The threshold over a whole cycle of periodic rates."""
+        return self._undefined.attempt("periodic R0", lambda: periodic_r0(self._invasion))
+
+    @cached_property
     def r0_isolated(self) -> dict[str, float | None] | None:
         """Each patch's R0 with no travel, and no mixing with the others."""
-        numbers = self._undefined.attempt("R0 in isolation", lambda: self._isolated.r0_by_patch())
-        if numbers and None in numbers:
-            self._undefined["R0 in isolation for some patches"] = "the infected there never stop being infectious"
-        return None if numbers is None else dict(zip(self.scenario.patches, numbers, strict=True))
+        if (numbers := self._undefined.attempt("R0 in isolation", lambda: self._isolated.r0_by_patch())) is None:
+            return None
+        if not np.isfinite(numbers).all():
+            self._undefined["R0 in isolation for some patches"] = ENDLESS if np.isinf(numbers).any() else UNCERTIFIED
+        return {patch: number if np.isfinite(number) else None for patch, number in self._by_patch(numbers).items()}
 
     @cached_property
     def growth_rate(self) -> float | None:
-        """The initial exponential growth rate, per unit of time."""
+        """The exponential rate of the first cases in a disease-free population, per unit of time."""
         return self._undefined.attempt("growth rate", lambda: self._invasion.growth_rate)
+
+    @cached_property
+    def initial_growth_rate(self) -> float | None:
+        """The growth rate that goes with `r_effective`."""
+        return self._undefined.attempt("initial growth rate", self._invasion.initial_growth_rate)
 
     @cached_property
     def final_size(self) -> dict[str, float] | None:
@@ -72,14 +97,13 @@ class OdeAnalysis:
             return None
         system = self._invasion.system
         local = self._undefined.attempt("stability of the endemic state", lambda: stability(system, state))
-        if local and local.period is None:
-            self._undefined["period"] = "perturbations of the endemic state do not oscillate"
+        rate = self._undefined.attempt("stability of the endemic state", local.growth_rate) if local else None
         by_patch = system.process.sum_stages(system.process.by_home(state.reshape(system.shape)))
         return {
             "counts": self._by_patch_and_compartment(by_patch[:, system.active_compartments]),
-            "stable": local and local.growth_rate < 0,
-            "growth_rate": local and local.growth_rate,
-            "period": local and local.period,
+            "stable": None if rate is None else rate < 0,
+            "growth_rate": rate,
+            "period": local and self._undefined.attempt("period", local.period),
         }
 
     @cached_property
@@ -105,6 +129,12 @@ class OdeAnalysis:
             ),
         }
 
+    def rt(self, ode: DeterministicSolution) -> pd.DataFrame | None:
+        """time, rt: `r_effective` with the rates and the susceptibles of each time."""
+        if (numbers := self._undefined.attempt("rt.csv", lambda: self._invasion.rt(ode.snapshots))) is None:
+            return None
+        return pd.DataFrame({"time": [each.time for each in ode.snapshots], "rt": numbers})
+
     def notes_so_far(self) -> list[str]:
         """Assumptions, and the reason for each None, of the quantities that have been read."""
         return self._invasion.notes + self._undefined.sentences()
@@ -129,7 +159,7 @@ class OdeAnalysis:
     def _disease_free_dispersion(self) -> Dispersion:
         if self.scenario.lattice is None:
             raise NoAnswer("there is no lattice")
-        return Dispersion(self._isolated.system, self._isolated.disease_free, self.scenario.process.infected)
+        return Dispersion(self._isolated.system, self._isolated.equilibrium, self._isolated.next_generation.rows)
 
     def _endemic_dispersion(self) -> Dispersion:
         isolated = self._isolated

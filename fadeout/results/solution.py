@@ -52,9 +52,18 @@ class Solution(Result):
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        theory = OdeAnalysis(self.scenario)
-        r0, notes = theory.r0, theory.notes_so_far()
-        return record("solve", self.scenario, {"r0": r0, "ode": self.headline(), "notes": notes + self.notes()})
+        theory = self._theory
+        findings = {"r0": theory.r0, "r_effective": theory.r_effective, "ode": self.headline()}
+        return record("solve", self.scenario, findings | {"notes": theory.notes_so_far() + self.notes()})
+
+    @cached_property
+    def rt(self) -> pd.DataFrame | None:
+        """time, rt: the effective reproduction number along the ODE. None if there is none at the start."""
+        return self._theory.rt(self.curves)
+
+    @cached_property
+    def _theory(self) -> OdeAnalysis:
+        return OdeAnalysis(self.scenario)
 
     def headline(self) -> dict[str, Any]:
         """The key `ode` of a summary."""
@@ -97,7 +106,7 @@ class Solution(Result):
         return [SummaryTable("All patches, in people.", ["", "ODE"], rows)]
 
     def _tables(self) -> dict[str, pd.DataFrame | None]:
-        return {"ode.csv": self.trajectories, "profiles.csv": self.profiles}
+        return {"ode.csv": self.trajectories, "profiles.csv": self.profiles, "rt.csv": self.rt}
 
 
 def outcome_labels(scenario: Scenario) -> list[tuple[str, str]]:

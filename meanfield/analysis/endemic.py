@@ -2,51 +2,79 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from meanfield.analysis.invasion import Invasion
 from meanfield.analysis.linearisation import active_jacobian
-from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.spectra import NoAnswer, Spectrum
 from meanfield.analysis.steady_state import LongRun, residual
 from meanfield.matrices import Matrix, factorised
+from meanfield.ode.integration import Integrator
 from meanfield.ode.system import MeanField
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Bools, Floats, Ints
 from patchmodel.process.process import NOWHERE, Process
 
 _HIGH_PREVALENCE = 0.1
 _LOW_PREVALENCE = 1e-6
 _MOST_ITERATIONS = 300
+_MOST_STEPS = 6000
 _MOST_ENTRIES = 3_000_000
 _MOST_CELLS_FOR_EIGENVALUES = 3000
-NEUTRAL = 1e-13  # of the fastest rate; an eigenvalue below it is 0
 _VANISHED = 1e-12  # of all people
 
 
 @dataclass(frozen=True)
 class Stability:
-    growth_rate: float  # the largest real part of an eigenvalue; below 0 if the equilibrium is stable
-    period: float | None  # of the least damped oscillation, if there is one
+    spectrum: Spectrum
+    oscillates: Bools  # [eigenvalue]
+
+    def growth_rate(self) -> float:
+        """The largest real part of an eigenvalue; below 0 if the equilibrium is stable."""
+        return self.spectrum.leading().real
+
+    def period(self) -> float:
+        """Of the least damped oscillation."""
+        if not self.oscillates.any():
+            raise NoAnswer("perturbations of the endemic state do not oscillate")
+        return 2 * np.pi / abs(self.spectrum.leading(self.oscillates).imag)
 
 
 def endemic_state(invasion: Invasion) -> Floats:
-    """[cell]: the endemic equilibrium with the rates of t = 0. Cells that only accumulate keep their start.
+    """[cell]: the endemic equilibrium. Cells that only accumulate keep their start.
 
     Pseudo-transient continuation: implicit Euler steps of growing length, which end as Newton's method. It keeps
     the ODE's conserved totals, and also finds an equilibrium around which oscillations grow.
     """
     invasion.require_infected()
     invasion.require_replenished()
+    if invasion.process.varies:
+        raise NoAnswer("the rates vary in time, and those of one moment do not say where the infection settles")
     start = _uniform_start(invasion.process).ravel()
     with suppress(NoAnswer):
         return _Continuation(invasion.system, start, _HIGH_PREVALENCE).converge()
     try:
         return _Continuation(invasion.system, start, _LOW_PREVALENCE).converge()
     except NoAnswer:
-        if invasion.long_run is LongRun.STEADY:
+        if _scales(invasion.system) and (growth := balanced_growth(invasion.system)):
+            rate, prevalence = growth
+            trend = "dwindles, halving" if rate < 0 else "grows, doubling"
+            raise NoAnswer(
+                f"the infection stays at {100 * prevalence:.3g}% of the living, while the population {trend} "
+                f"every {np.log(2) / abs(rate):,.4g} units of time"
+            ) from None
+        if invasion.disease_free.relaxed.long_run is LongRun.STEADY:
             raise
         raise NoAnswer("the population reaches no equilibrium, with or without the infection") from None
+
+
+def _scales(system: MeanField) -> bool:
+    """Whether twice the counts give twice the rates, as with frequency-dependent transmission."""
+    state = system.process.start.ravel() + 1
+    once, twice = (system.fluxes.of(system.values_at_start(factor * state)) for factor in (1, 2))
+    return bool(np.allclose(2 * once, twice, rtol=1e-9, atol=0))
 
 
 def _uniform_start(process: Process) -> Floats:
@@ -93,6 +121,8 @@ class _Continuation:
     def converge(self) -> Floats:
         for _ in range(_MOST_ITERATIONS):
             self.step()
+            if self.state[self.active].sum() < 1e-6 * self.people:
+                raise NoAnswer("the population dies out")
             if self.state[self.infected].sum() < _VANISHED * self.people:
                 raise NoAnswer("the infection dies out, both from the scenario's start and from a prevalence of 10%")
             if self.state.sum() > self.people / _VANISHED:
@@ -145,10 +175,32 @@ def stability(system: MeanField, state: Floats) -> Stability:
     if len(cells) > _MOST_CELLS_FOR_EIGENVALUES:
         raise NoAnswer(f"it takes all eigenvalues, and {len(cells):,} counts are too many for that")
     jacobian = active_jacobian(system, state)
-    rates = np.linalg.eigvals(jacobian)
-    rates = rates[np.abs(rates) > NEUTRAL * np.abs(jacobian).max()]  # each conserved total has an eigenvalue of 0
-    if not len(rates):
+    spectrum = Spectrum.of(jacobian).without_zeros(np.abs(jacobian).max())
+    if not len(spectrum.values):
         raise NoAnswer("all its eigenvalues are 0")
-    oscillating = rates[np.abs(rates.imag) > 1e-3 * np.abs(rates)]
-    period = float(2 * np.pi / abs(oscillating[oscillating.real.argmax()].imag)) if len(oscillating) else None
-    return Stability(float(rates.real.max()), period)
+    oscillates = abs(spectrum.values.imag) > 1e-3 * abs(spectrum.values)
+    return Stability(spectrum, oscillates)
+
+
+def balanced_growth(system: MeanField) -> tuple[float, float] | None:
+    """The population's growth rate and the share of it that is infected, if both settle while its size does not."""
+    process, state, history = system.process, system.process.start.ravel(), [(np.inf, np.inf)]
+    living = system.cells_of([row for row in system.active_rows if row not in process.not_in_population])
+    people, horizon = state[living].sum(), float(process.times[-1])
+    steps_left = _MOST_STEPS if system.cells <= _MOST_CELLS_FOR_EIGENVALUES and people else 0
+    while steps_left:
+        integrator = Integrator(system, state, frozen=True)
+        for _step in islice(integrator.steps(horizon), steps_left):
+            steps_left -= 1
+            if not 0.1 < integrator.state[living].sum() / people < 10:
+                break
+        if not (size := integrator.state[living].sum()):
+            return None
+        rate = integrator.rates.derivative(integrator.state, 0.0)[living].sum() / size
+        prevalence = integrator.state[system.cells_of(process.infected_people)].sum() / size
+        if np.allclose((rate, prevalence), history[-1], rtol=1e-4, atol=0) or prevalence < _VANISHED:
+            return (float(rate), float(prevalence)) if prevalence > 1e-9 and abs(size / people - 1) > 1e-3 else None
+        history.append((rate, prevalence))
+        # Rates that depend on shares alone are the same at any size, so the population is brought back to its own.
+        state, horizon = integrator.state * people / size, min(2 * horizon, 1e100)
+    return None

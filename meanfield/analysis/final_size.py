@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.analysis.invasion import Invasion
+from meanfield.analysis.periodic import periodic_r0
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.ode.integration import Integrator
+from meanfield.ode.system import MeanField
 from patchmodel.arrays import Floats
 
 _MOST_STEPS = 8000  # past the scenario's end
 _MOST_DOUBLINGS = 40  # of the time, once there are more than _FEW_CASES
+_MOST_EPOCHS = 2000
 _MOST_TIME = 1e100
 _FEW_CASES = 1e-3
 _REMAINDER = 1e-9  # of the cases so far
@@ -23,12 +26,15 @@ _NOISE = 1e-8  # people, in a rough solution
 def final_size(invasion: Invasion, has_endemic_state: Callable[[], bool]) -> tuple[Floats, float]:
     """[patch]: the scenario's own seeds and all cases that follow; and a time by which they are over.
 
-    Past the end, rates stay as they were then.
+    Past the end, periodic rates go on, and others stay as they were then.
     """
     process, system = invasion.process, invasion.system
     invasion.require_infected()
-    seeds = process.by_home(process.start)[:, list(process.infected)].sum(axis=1)
-    is_autonomous, can_return = len(process.timeline) == 1, False
+    seeds = process.by_home(process.start)[:, process.infected_people].sum(axis=1)
+    if process.period:
+        cases, horizon = _over_cycles(invasion, process.period)
+        return cases + seeds, horizon
+    is_autonomous, can_return = not process.varies, False
     with suppress(NoAnswer):
         can_return = invasion.is_replenished and seeds.any() and invasion.growth_rate > 0
     if can_return and is_autonomous and has_endemic_state():
@@ -49,6 +55,33 @@ def final_size(invasion: Invasion, has_endemic_state: Callable[[], bool]) -> tup
         if earlier and now.has_decayed_since(earlier, noise) and is_over and not is_refilling:
             return cases + seeds, horizon
         earlier = now
+    raise NoAnswer(f"cases still go on at t = {integrator.time:.3g}")
+
+
+def _over_cycles(invasion: Invasion, period: float) -> tuple[Floats, float]:
+    """The cases by the first doubling of time over which next to none are added, and the infected grow fewer."""
+    process = invasion.process
+    if invasion.is_replenished and (
+        invasion.imports or (process.start[list(process.infected)].any() and periodic_r0(invasion) > 1)
+    ):
+        raise NoAnswer("susceptibles are replenished and the infection comes back, so cases in the ODE never stop")
+    horizon = period * np.ceil(process.times[-1] / period)
+    epochs_a_cycle = max(len(process.timeline) * period / process.times[-1], 1)
+    last = max(2 * horizon, min(16 * horizon, period * _MOST_EPOCHS / epochs_a_cycle))
+    system = MeanField(process.until(last))
+    integrator, earlier = Integrator(system, process.start), None
+    while horizon <= last:
+        for _step in integrator.steps(horizon):
+            pass
+        counts = process.by_home(integrator.state.reshape(system.shape))
+        cases, infected = counts[:, process.cases_row], counts[:, list(process.infected)].sum(axis=1)
+        if (
+            earlier
+            and (cases - earlier[0] <= 1e-7 * np.maximum(cases, 1)).all()
+            and (infected <= earlier[1] + _NOISE).all()
+        ):
+            return cases, horizon / 2
+        earlier, horizon = (cases, infected), 2 * horizon
     raise NoAnswer(f"cases still go on at t = {integrator.time:.3g}")
 
 

@@ -1,34 +1,45 @@
-"""The disease-free equilibrium and the linearisation about it: F, V, R0 and the initial growth rate."""
+"""Reproduction numbers and growth rates: at the disease-free equilibrium, at the start, and along the ODE."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from meanfield.analysis.linearisation import linearised
-from meanfield.analysis.next_generation import reproduction_number, reproduction_numbers
-from meanfield.analysis.spectra import NoAnswer, spectral_abscissa
-from meanfield.analysis.steady_state import LongRun, Relaxed, relax
+from meanfield.analysis.disease_free import DiseaseFree
+from meanfield.analysis.next_generation import (
+    NextGeneration,
+    Rates,
+    on_a_path,
+    reproduction_number,
+    reproduction_numbers,
+)
+from meanfield.analysis.spectra import NoAnswer, certified, spectral_abscissa, spectral_radii
 from meanfield.analysis.traits import caveats
 from meanfield.matrices import Matrix, reachable
+from meanfield.ode.solver import Snapshot
 from meanfield.ode.system import MeanField
-from patchmodel.arrays import Floats
+from patchmodel.arrays import Bools, Floats
 from patchmodel.errors import listed
 from patchmodel.formulas.algebra import can_be_nonzero
+from patchmodel.formulas.evaluation import Evaluation
+from patchmodel.formulas.nodes import in_order
 from patchmodel.process.process import Flow, Process
+from patchmodel.process.structure import structure_of
 
-_WHY_DECLARED = {
-    LongRun.GROWS: "grow without bound",
-    LongRun.DIES_OUT: "die out",
-    LongRun.UNSTEADY: "reach no equilibrium",
-}
+_MOST_DOUBT = 0.05  # of R0, over the groups that people may have come from
 
 
 class Invasion:
-    """Near the disease-free equilibrium the infected cells obey x' = (F − V) x (van den Driessche and Watmough)."""
+    """Near a disease-free state the infected cells obey x' = (F − V) x. Rates are those of t = 0 unless said."""
 
     def __init__(self, process: Process) -> None:
         self.process = process
         self.system = MeanField(process)
+        self.structure = structure_of(process)
+        self.disease_free = DiseaseFree(process, self.structure)
         self.notes = caveats(process.traits)
 
     def require_infected(self) -> None:
@@ -40,85 +51,114 @@ class Invasion:
             raise NoAnswer("nothing replenishes the susceptibles, so every outbreak ends")
 
     @cached_property
-    def _without_disease(self) -> tuple[Floats, Relaxed]:
-        process = self.process
-        declared = process.declared.copy()
-        declared[list(process.infected)] = 0
-        healthy = [flow for flow in process.flows if not {flow.source, flow.target} & set(process.infected)]
-        return declared, relax(MeanField(process, healthy), declared)
-
-    @property
-    def long_run(self) -> LongRun:
-        """Of the declared populations without disease."""
-        return self._without_disease[1].long_run
-
-    @cached_property
-    def disease_free(self) -> Floats:
-        """[cell]: the equilibrium that the declared populations reach, or else those populations."""
+    def next_generation(self) -> NextGeneration:
         self.require_infected()
-        declared, relaxed = self._without_disease
-        if relaxed.long_run is not LongRun.STEADY:
-            self.notes.append(
-                f"Without disease the populations {_WHY_DECLARED[relaxed.long_run]}, so thresholds are taken at the "
-                "declared populations."
-            )
-            return declared.ravel()
-        self._add_notes(declared, relaxed.state.reshape(declared.shape))
-        return relaxed.state
+        if self.structure.ambiguity:
+            raise NoAnswer(self.structure.ambiguity)
+        return NextGeneration(self.system, self.structure)
 
-    def _add_notes(self, declared: Floats, relaxed: Floats) -> None:
-        """Note where the disease-free equilibrium may not be what the user expects."""
-        process = self.process
-        before, after = process.by_home(declared), process.by_home(relaxed)
-        if emptied := [process.patches[patch] for patch in np.flatnonzero(before.any(axis=1) & ~after.any(axis=1))]:
-            self.notes.append(f"Without disease, {listed(emptied)} will empty, and so adds nothing to thresholds.")
-        sources = [flow.source for flow in process.flows if flow.is_case and flow.source is not None]
-        if sources and not relaxed[sources].any():
-            names = listed(dict.fromkeys(process.compartments[source] for source in sources))
-            self.notes.append(
-                f"At the disease-free equilibrium nobody is in {names}, so thresholds say nothing of the start. "
-                "If that is a latent compartment, list it as infected."
-            )
-        if np.isclose(before, after).all() and not np.isclose(declared.sum(), process.start.sum(), rtol=0.01):
-            self.notes.append(
-                f"Thresholds are taken at the declared {declared.sum():,.0f} people, "
-                f"though the initial counts add up to {process.start.sum():,.0f}."
-            )
+    def next_generation_until(self, time: float) -> NextGeneration:
+        """With a timeline that reaches this time."""
+        own = self.next_generation
+        return (
+            own
+            if time <= self.process.times[-1]
+            else NextGeneration(MeanField(self.process.until(time)), self.structure)
+        )
 
     @cached_property
-    def matrices(self) -> tuple[Matrix, Matrix]:
-        """F, the new cases that each infected cell causes, and V, the net rates at which people leave them."""
-        return self.matrices_at(self.disease_free)
+    def is_in_population(self) -> Bools:
+        """[infected cell]."""
+        return np.repeat(~np.isin(self.next_generation.rows, self.process.not_in_population), self.system.shape[1])
 
-    def matrices_at(self, background: Floats) -> tuple[Matrix, Matrix]:
-        terms = self.system.terms
-        cases = [term for term in terms if isinstance(term.owner, Flow) and term.owner.is_case]
-        others = [term for term in terms if term not in cases]
-        if (jacobians := linearised(self.system, background, self.process.infected, cases, others)) is None:
+    @cached_property
+    def equilibrium(self) -> Floats:
+        """[cell]: the disease-free equilibrium, if the file settles it and it has susceptibles."""
+        free, matrices = self.disease_free, self.next_generation
+        if free.is_out_of_susceptibles():
             raise NoAnswer(
-                "the ODE has no Jacobian at the disease-free equilibrium: a per-capita rate grows without bound as "
-                "the infected vanish, as with a power of I below 1 or a constant times (I > 0)"
+                f"without disease the flows empty {listed(sorted(self.structure.susceptible))}, so the disease-free "
+                "equilibrium says nothing of an outbreak; r_effective is the reproduction number of the start"
             )
-        new_cases, transfers = jacobians
-        return new_cases, -transfers
+        if numbers := [reproduction_number(*matrices.at(state)[:2]) for state in free.alternatives()]:
+            doubt = (
+                f"the file does not say from which group of susceptibles those who start in "
+                f"{listed(free.of_unknown_group())} came, and R0 lies from {min(numbers):.4g} to {max(numbers):.4g}"
+            )
+            if max(numbers) > (1 + _MOST_DOUBT) * min(numbers):
+                raise NoAnswer(f"{doubt}; give each group a compartment of its own, or go by r_effective")
+            if max(numbers) > 1.001 * min(numbers):
+                self.notes.append(f"{doubt[0].upper()}{doubt[1:]}.")
+        self.notes += free.notes()
+        return free.state
+
+    @cached_property
+    def at_equilibrium(self) -> Rates:
+        return self.next_generation.at(self.equilibrium)
+
+    @cached_property
+    def at_start(self) -> Rates:
+        return self.next_generation.at(self._start)
 
     def r0(self) -> float:
-        return reproduction_number(*self.matrices)
+        return reproduction_number(*self.at_equilibrium[:2])
+
+    def r0_by_patch(self) -> Floats:
+        """For patches in isolation; inf or nan as in `reproduction_numbers`."""
+        home = np.tile(self.process.metapopulation.home_of, len(self.next_generation.rows))
+        return reproduction_numbers(*self.at_equilibrium[:2], home, len(self.process.patches))
 
     @cached_property
     def growth_rate(self) -> float:
-        new_cases, leaving = self.matrices
-        jacobian, people = new_cases - leaving, self.disease_free.reshape(self.system.shape).sum(axis=0)
-        inhabited = np.flatnonzero(np.tile((people > 0) | (not people.any()), len(self.process.infected)))
-        cells = np.flatnonzero(reachable(jacobian.T, inhabited))  # the rates of an empty patch do not count
-        return spectral_abscissa(jacobian[cells][:, cells])
+        return self._growth_rate(self.at_equilibrium, self._inhabited(self.equilibrium))
 
-    def r0_by_patch(self) -> list[float | None]:
-        """For patches in isolation. None where the infected never stop infecting."""
-        patches = len(self.process.patches)
-        home = np.tile(self.process.metapopulation.home_of, len(self.process.infected))
-        cells = np.argsort(home, kind="stable").reshape(patches, -1)  # patches are of one size without travel
-        return reproduction_numbers(*self.matrices, cells)
+    def r_effective(self) -> float:
+        """Of the cells that the seeds and imports can reach."""
+        number = reproduction_number(*self.at_start[:2], _reached(self.at_start, self._sources))
+        self.notes += self._other_strains(number)
+        return number
+
+    def initial_growth_rate(self) -> float:
+        return self._growth_rate(self.at_start, self._sources)
+
+    def rt(self, snapshots: Sequence[Snapshot]) -> Floats:
+        """`r_effective`, and the same at each later snapshot; nan where there is none."""
+        sources = self._sources
+        parts: list[tuple[Matrix, Matrix] | None] = [self._restricted(self.at_start, sources)]
+        for time, state, sliding in snapshots[1:]:
+            sources = sources | (state[self.next_generation.cells] > 0)
+            try:
+                parts.append(self._restricted(self.next_generation.at(state, time, sliding), sources))
+            except NoAnswer:
+                parts.append(None)
+        found = [part for part in parts if part]
+        infections, transfers = (Matrix(sparse.block_diag(each)) for each in zip(*found, strict=True))
+        labels = np.repeat([time for time, part in enumerate(parts) if part], [part[0].shape[0] for part in found])
+        numbers = reproduction_numbers(infections, transfers, labels, len(parts))
+        return np.where(np.isfinite(numbers) & [part is not None for part in parts], numbers, np.nan)
+
+    def type_reproduction_number(self) -> float:
+        """From person to person, through any number of infections outside the population (Roberts and Heesterbeek)."""
+        self.require_infected()
+        if self.is_in_population.all():
+            raise NoAnswer("the infection passes through no compartment of disease.not_in_population")
+        infections, transfers, _ = self.at_equilibrium
+        is_used = on_a_path(infections, transfers)
+        if not (is_used & ~self.is_in_population).any() and is_used.any():
+            raise NoAnswer("the infection passes through no compartment of disease.not_in_population")
+        reproduction_number(infections, transfers)  # which refuses those who infect for ever
+        of_people = Matrix(sparse.diags_array(self.is_in_population * 1.0) @ infections)
+        if reproduction_number(infections - of_people, transfers) >= 1 - 1e-9:
+            raise NoAnswer("the compartments outside the population keep the infection going without people")
+        gains, losses = (each[is_used][:, is_used] for each in (of_people, transfers - infections + of_people))
+        return certified(spectral_radii(gains, losses, np.zeros(is_used.sum(), int), 1)[0])
+
+    @cached_property
+    def imports(self) -> list[Flow]:
+        """The flows that can infect someone, at some time up to the end, when nobody is infected."""
+        rows = self.next_generation.rows
+        flows = [flow for flow in self.process.flows if flow.target in rows and flow.source not in rows]
+        return spontaneous(self.process, flows, rows)
 
     @cached_property
     def is_replenished(self) -> bool:
@@ -130,3 +170,89 @@ class Invasion:
         # Shedding into a reservoir is a birth of infected too, but it stops when the hosts run out.
         sources = {flow.source for flow in flows if flow.is_case}
         return bool((sources - {None} or sources) & supplied)
+
+    @cached_property
+    def _start(self) -> Floats:
+        return self.process.settled(self.process.residents).ravel()
+
+    @cached_property
+    def _sources(self) -> Bools:
+        """[infected cell]: those seeded or open to imports. With neither, all where anyone lives."""
+        matrices = self.next_generation
+        sources = (self._start[matrices.cells] > 0) | (self.at_start.imports > 0)
+        if not (sources & self._is_transmitting).any():
+            targets = [self.process.compartments[flow.target] for flow in self.imports if flow.target is not None]
+            sources = self._inhabited(self._start) & np.isin(
+                matrices.compartment_of, targets or matrices.compartment_of
+            )
+        return sources
+
+    @cached_property
+    def _is_transmitting(self) -> Bools:
+        return np.isin(
+            self.next_generation.compartment_of, list(self.structure.transmitting or self.structure.infected)
+        )
+
+    def _inhabited(self, state: Floats) -> Bools:
+        people = state.reshape(self.system.shape).sum(axis=0)
+        return np.tile((people > 0) | (not people.any()), len(self.next_generation.rows))
+
+    def _growth_rate(self, rates: Rates, sources: Bools) -> float:
+        cells = _reached(rates, sources) & self._is_transmitting
+        if not cells.any():
+            raise NoAnswer("no seed or import can become infectious")
+        return spectral_abscissa((rates.infections - rates.transfers)[cells][:, cells])
+
+    @staticmethod
+    def _restricted(rates: Rates, sources: Bools) -> tuple[Matrix, Matrix]:
+        if sources.all() or (cells := _reached(rates, sources)).all():
+            return rates.infections, rates.transfers
+        return rates.infections[cells][:, cells], rates.transfers[cells][:, cells]
+
+    def _other_strains(self, seeded: float) -> Iterator[str]:
+        """Notes on strains that do not feed each other, and on places out of the seeds' reach."""
+        infections, transfers, _ = rates = self.at_start
+        names, number = np.unique(self.next_generation.compartment_of, return_inverse=True)
+        by_name = Matrix((np.ones(len(number)), (number, np.arange(len(number)))))
+        count, strain = connected_components(by_name @ (infections + abs(transfers)) @ by_name.T, connection="strong")
+        is_reached = _reached(rates, self._sources)
+        if len(np.unique(strain[number[on_a_path(infections, transfers)]])) > 1:
+            numbers = reproduction_numbers(infections, transfers, strain[number], count)
+            parts = [
+                f"{numbers[each]:.4g} for {listed(names[strain == each].tolist())}"
+                + (" (not seeded)" if not is_reached[strain[number] == each].any() else "")
+                for each in sorted(np.flatnonzero(numbers > 0), key=lambda each: names[strain == each][0])
+            ]
+            if len(parts) > 1:
+                yield (
+                    f"The strains do not feed each other, and at the start R is {'; '.join(parts)}. "
+                    "R0 is the largest of all strains, and r_effective the largest of those seeded."
+                )
+                return
+        with suppress(NoAnswer):
+            if (
+                not is_reached.all()
+                and (rest := reproduction_number(infections, transfers, ~is_reached)) > 1.01 * seeded
+            ):
+                yield f"r_effective leaves out places that the seeds cannot reach at the start, where R is {rest:.4g}."
+
+
+def spontaneous(process: Process, flows: Sequence[Flow], empty_rows: Sequence[int]) -> list[Flow]:
+    """Those of the flows that can happen, at some time up to the end, while these rows are empty."""
+    timeline, found = process.timeline, []
+    # Zero is absorbing, so a rate that is 0 when every function of time is nan is 0 at all times.
+    nodes = in_order(flow.rate for flow in flows)
+    unknown = {node: np.full(node.size or (), np.nan) for node in nodes if node.plain and node.timed}
+    moments = list(zip(timeline.edges[:-1] + np.diff(timeline.edges) / 2, timeline.reference_times, strict=True))
+    for added in (0, 1, process.start.max()):
+        counts = process.start + added
+        counts[list(empty_rows)] = 0
+        at_any_time = Evaluation(counts, 0.0, given=unknown)
+        for flow in flows:
+            if flow not in found and np.any(at_any_time[flow.rate]):
+                found += [flow] * any(np.any(Evaluation(counts, *each)[flow.rate] > 0) for each in moments)
+    return found
+
+
+def _reached(rates: Rates, sources: Bools) -> Bools:
+    return reachable(Matrix((rates.infections + abs(rates.transfers)).T), np.flatnonzero(sources))

@@ -1,4 +1,4 @@
-"""Jacobians at a state, with the rates of t = 0 and one-sided derivatives where counts are 0."""
+"""Jacobians at a state, with one-sided derivatives where counts are 0."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -28,20 +28,30 @@ def active_jacobian(system: MeanField, state: Floats) -> Floats:
     return jacobian
 
 
-def linearised(system: MeanField, state: Floats, rows: Sequence[int], *parts: Sequence[Term]) -> list[Matrix] | None:
-    """For each list of terms, the Jacobian of these rows by these rows. None if a slope is infinite.
+class OneSided:
+    """The values of all nodes at a state, approached from above in those of the `cells` that are empty.
 
-    Where a count is 0, it is the derivative from above: a first case opens the cut-off in `gamma * I * (I > 0)`.
+    So a first case opens the cut-off in `gamma * I * (I > 0)`, and a per-capita rate of 0 / 0 has its limit.
     """
-    reference_time, cells = system.process.timeline.reference_times[0], system.cells_of(rows)
-    perturbed = [_with_trace(state, cells, people) for people in (_TRACE, _LARGER_TRACE)]
-    opened = system.regime(perturbed[0], 0.0, reference_time).given
-    values, nearby, farther = (system.values(counts, 0.0, reference_time, opened) for counts in (state, *perturbed))
-    if system.cutoffs and _is_discontinuous(chain(*parts), cells, system.values_at_start(state), values):
+
+    def __init__(
+        self, system: MeanField, state: Floats, cells: Ints, time: float = 0.0, cutoffs: NodeValues | None = None
+    ) -> None:
+        moment = time, system.process.timeline.reference_time_at(time)
+        perturbed = [_with_trace(state, cells, people) for people in (_TRACE, _LARGER_TRACE)]
+        cutoffs = cutoffs or system.regime(perturbed[0], *moment).given
+        values, self.nearby, farther = (system.values(counts, *moment, cutoffs) for counts in (state, *perturbed))
+        self.given = {**cutoffs, **_limits(system.terms, values, self.nearby, farther)}
+        self.values = system.values(state, *moment, self.given)
+
+
+def linearised(system: MeanField, state: Floats, rows: Sequence[int], *parts: Sequence[Term]) -> list[Matrix] | None:
+    """For each list of terms, the one-sided Jacobian of these rows by these rows. None if a slope is infinite."""
+    cells = system.cells_of(rows)
+    if is_discontinuous(system, state, cells, chain(*parts)):
         return None
-    limits = _limits(system.terms, values, nearby, farther)
-    at_limits = system.values(state, 0.0, reference_time, opened | limits)
-    differentiator = Differentiator(at_limits, rows, system.shape[1], nearby)
+    point = OneSided(system, state, cells)
+    differentiator = Differentiator(point.values, rows, system.shape[1], point.nearby)
     jacobians = [differentiator.of([(term.effect[cells], term.flux) for term in part], len(cells)) for part in parts]
     return jacobians if all(np.isfinite(jacobian.data).all() for jacobian in jacobians) else None
 
@@ -53,11 +63,18 @@ def _with_trace(state: Floats, cells: Ints, people: float) -> Floats:
     return perturbed
 
 
-def _is_discontinuous(terms: Iterable[Term], cells: Ints, closed: NodeValues, opened: NodeValues) -> bool:
+def is_discontinuous(system: MeanField, state: Floats, cells: Ints, terms: Iterable[Term], time: float = 0.0) -> bool:
     """Whether a flux into or out of the cells jumps as a count leaves 0, as `5 * (I > 0)` does."""
+    if not system.cutoffs:
+        return False
+    moment = time, system.process.timeline.reference_time_at(time)
+    closed, opened = (
+        system.values(state, *moment, system.regime(counts, *moment).given)
+        for counts in (state, _with_trace(state, cells, _TRACE))
+    )
     for term in terms:
-        _, items = term.effect[cells].nonzero()
-        if np.broadcast_to(opened[term.flux] > closed[term.flux], term.size)[items].any():
+        jumps = np.broadcast_to(opened[term.flux] > closed[term.flux], term.size)
+        if jumps.any() and jumps[term.effect[cells].nonzero()[1]].any():
             return True
     return False
 

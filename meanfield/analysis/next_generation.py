@@ -1,49 +1,205 @@
-"""R0 as the spectral radius of the next-generation matrix F V⁻¹. F is `new_cases` and V is `leaving`."""
+"""The matrices F and V of the infected cells at any state and time, and the spectral radius of F V⁻¹.
 
-from contextlib import suppress
+F holds the new infections per infected person, and V the per-capita rates at which the infected move on or leave
+(van den Driessche and Watmough 2002). Where nobody is infected they are derivatives. Elsewhere they are secants, so
+that the infected count in N and in saturating rates, and F V⁻¹ has the radius 1 at an endemic equilibrium.
+"""
+
+from collections.abc import Mapping, Set
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from meanfield.analysis.spectra import NoAnswer, perron_root
-from meanfield.matrices import Matrix, factorised, reachable
-from patchmodel.arrays import Ints
+from meanfield.analysis.linearisation import OneSided, is_discontinuous
+from meanfield.analysis.spectra import NoAnswer, certified, spectral_radii
+from meanfield.matrices import Matrix, reachable, scaled_columns, selection
+from meanfield.ode.derivatives import Differentiator, is_linear
+from meanfield.ode.regularisation import NodeValues
+from meanfield.ode.system import MeanField
+from meanfield.ode.terms import event_effects
+from patchmodel.arrays import Bools, Floats, Ints, Values
+from patchmodel.formulas.evaluation import Evaluation
+from patchmodel.formulas.nodes import Apply, Count, Formula, Sum, Take, in_order, rows_read
+from patchmodel.formulas.operations import OPERATIONS
+from patchmodel.process.process import Flow
+from patchmodel.process.structure import Structure
 
-_SMALL_BLOCK = 30  # cells
-
-
-def reproduction_number(new_cases: Matrix, leaving: Matrix) -> float:
-    # Only cells on a path from one case to the next matter. Others, such as a final compartment that is listed as
-    # infected, may make V singular.
-    infects, is_entered = (np.flatnonzero(abs(new_cases).sum(axis=axis)) for axis in (0, 1))
-    cells = np.flatnonzero(reachable(leaving, infects) & reachable(leaving.T, is_entered))
-    if not len(cells):
-        return 0.0
-    new_cases, leaving = new_cases[cells][:, cells], leaving[cells][:, cells]
-    exits = np.flatnonzero(leaving.sum(axis=0) > 1e-13 * leaving.diagonal())
-    if not reachable(leaving, exits).all():
-        raise NoAnswer("the infected never stop being infectious, so one case causes infinitely many")
-    time_spent = factorised(leaving)
-    born = np.flatnonzero(abs(new_cases).sum(axis=1))
-    caused, placed = new_cases[born], sparse.eye_array(len(cells), format="csc")[:, born]
-    return perron_root(lambda cases: caused @ time_spent(placed @ cases), len(born))
+ENDLESS = "the infected never stop being infectious, so one case causes cases without end"
+_NO_JACOBIAN = (
+    "the ODE has no Jacobian without infection: a per-capita rate grows without bound as the infected vanish, as with "
+    "a power of I below 1 or a constant times (I > 0)"
+)
+_FEW = 1e-4  # people; below it, a secant would lose its digits
 
 
-def reproduction_numbers(new_cases: Matrix, leaving: Matrix, blocks: Ints) -> list[float | None]:
-    """For each row of `blocks`, of those cells on their own. None where the infected never stop infecting."""
-    numbers = _of_regular_blocks(new_cases, leaving, blocks) if blocks.shape[1] <= _SMALL_BLOCK else {}
-    for block, cells in enumerate(blocks):
-        if block not in numbers:
-            with suppress(NoAnswer):
-                numbers[block] = reproduction_number(new_cases[cells][:, cells], leaving[cells][:, cells])
-    return [numbers.get(block) for block in range(len(blocks))]
+class Rates(NamedTuple):
+    """Indexed by infected cell."""
+
+    infections: Matrix  # F
+    transfers: Matrix  # V
+    imports: Floats  # the infections that need nobody infected
 
 
-def _of_regular_blocks(new_cases: Matrix, leaving: Matrix, blocks: Ints) -> dict[int, float]:
-    """R0 of the blocks that everyone eventually leaves, vectorised since there may be thousands."""
-    rows, columns = np.broadcast_arrays(blocks[:, :, None], blocks[:, None, :])
-    causes, exits = (matrix[rows.ravel(), columns.ravel()].reshape(rows.shape) for matrix in (new_cases, leaving))
-    regular = np.flatnonzero(np.linalg.cond(exits) < 1e12)
-    regular = regular[np.linalg.eigvals(exits[regular]).real.min(axis=1) > 0]
-    radii = np.abs(np.linalg.eigvals(np.linalg.solve(exits[regular], causes[regular]))).max(axis=1)
-    return dict(zip(regular.tolist(), radii.tolist(), strict=True))
+class NextGeneration:
+    def __init__(self, system: MeanField, structure: Structure) -> None:
+        self.system, names = system, system.process.compartments
+        self.rows = [row for row, name in enumerate(names) if name in structure.infected]
+        self.cells = system.cells_of(self.rows)
+        self.compartment_of = np.repeat([names[row] for row in self.rows], system.shape[1])  # [infected cell]
+        effects = {term: effect[self.cells] for term, effect in event_effects(system.terms)}
+        effects = {term: effect for term, effect in effects.items() if effect.nnz}
+        self._infections = [
+            (effect, term.flux)
+            for term, effect in effects.items()
+            if isinstance(term.owner, Flow) and term.owner.source not in self.rows
+        ]
+        exits = {term: effect for term, effect in effects.items() if (effect.data < 0).any()}
+        linear = [(effect, term.flux) for term, effect in exits.items() if is_linear(term.flux)]
+        slopes = Differentiator(Evaluation(np.zeros(system.shape), 0.0), self.rows, system.shape[1])
+        self._constant_transfers = -slopes.of(linear, len(self.cells))
+        self._varying = [
+            (term.flux, effect, _sources(effect)) for term, effect in exits.items() if not is_linear(term.flux)
+        ]
+        self._terms = list(effects)
+        susceptible = {row for row, name in enumerate(names) if name in structure.susceptible}
+        self._head_counts = _head_counts([flux for _, flux in self._infections], susceptible)
+
+    def at(self, state: Floats, time: float = 0.0, sliding: NodeValues | None = None) -> Rates:
+        """`sliding` gives the cut-offs of a solution that slides along a threshold."""
+        system, rows, size = self.system, self.rows, len(self.cells)
+        reference_time = system.process.timeline.reference_time_at(time)
+        uninfected = state.copy()
+        uninfected[self.cells] = 0
+        if is_discontinuous(system, uninfected, self.cells, self._terms, time):
+            raise NoAnswer(_NO_JACOBIAN)
+        point = OneSided(system, state, self.cells, time, sliding)
+        fixed = {node: point.values[node] for node in self._head_counts}
+        without = system.values(uninfected, time, reference_time, point.given | fixed)
+        secants = _Secants(point.values, rows, system.shape[1], point.nearby, without, fixed.keys())
+        infections = secants.of(self._infections, size)
+        transfers = self._constant_transfers
+        slopes = Differentiator(point.values, rows, system.shape[1], point.nearby)
+        for flux, effect, sources in self._varying:
+            hazards = _hazards(flux, sources, state[self.cells], point.values, slopes)
+            transfers = transfers - scaled_columns(effect, hazards) @ selection(sources, size)
+        if not (np.isfinite(infections.data).all() and np.isfinite(transfers.data).all()):
+            raise NoAnswer(_NO_JACOBIAN)
+        infections.data.clip(0, out=infections.data)  # an import that the infected slow down is no negative case
+        infections.eliminate_zeros()
+        imports = sum(
+            (effect @ np.broadcast_to(without[flux], effect.shape[1]) for effect, flux in self._infections),
+            np.zeros(size),
+        )
+        return Rates(infections, transfers, np.nan_to_num(imports).clip(0))
+
+
+def _hazards(flux: Formula, sources: Ints, counts: Floats, values: NodeValues, slopes: Differentiator) -> Floats:
+    """[item]: the flux per person in its source, or its limit."""
+    with np.errstate(all="ignore"):
+        hazards: Floats = values[flux] / counts[sources]
+    if (is_few := counts[sources] < _FEW).any():
+        hazards[is_few] = slopes.of_formula(flux)[np.flatnonzero(is_few), sources[is_few]] if flux.size else 0.0
+    return hazards
+
+
+def _sources(effect: Matrix) -> Ints:
+    """[item]: the infected cell that it takes someone from."""
+    sources, entries = np.zeros(effect.shape[1], np.int64), sparse.coo_array(effect)
+    sources[entries.col[entries.data < 0]] = entries.row[entries.data < 0]
+    return sources
+
+
+def _head_counts(rates: list[Formula], susceptible: Set[int]) -> list[Formula]:
+    """Sums such as N or S + I + R. The infected in them are not there as a source of infection."""
+    sums: set[Formula] = set()
+    for node in in_order(rates):
+        parts = [child for child in node.children if child.state_dependent]
+        is_scaled = isinstance(node, Apply) and node.operation in ("multiply", "divide") and len(parts) == 1
+        is_added = isinstance(node, Apply) and node.operation in ("add", "subtract") and len(parts) == 2
+        if (is_scaled or is_added or isinstance(node, Count | Take | Sum)) and sums.issuperset(parts):
+            sums.add(node)
+    inner = {child for node in sums for child in node.children}
+    used = {child for node in in_order(rates) if node not in sums for child in node.children}
+    return [node for node in sums if (node in used or node not in inner) and susceptible & rows_read([node])]
+
+
+class _Secants(Differentiator):
+    """Splits each rate among the infected who cause it, as the agents do when they draw an infector."""
+
+    def __init__(
+        self,
+        values: Mapping[Formula, Values],
+        rows: list[int],
+        subpopulations: int,
+        nearby: Mapping[Formula, Values],
+        without: Mapping[Formula, Values],
+        fixed: Set[Formula],
+    ) -> None:
+        """`without` has the values with nobody infected, but for the `fixed` nodes."""
+        super().__init__(values, rows, subpopulations, nearby)
+        self._without, self._fixed = without, fixed
+
+    def _partials(self, node: Apply) -> list[tuple[Formula, Values]]:
+        if node in self._fixed:
+            return []
+        partials = [pair for pair in super()._partials(node) if pair[0] not in self._fixed]
+        if node.operation in ("add", "subtract", "negative") or not partials:
+            return partials
+        with np.errstate(all="ignore"):
+            if node.operation == "multiply" and len(partials) == 2:
+                # In I * exp(-I) the second factor is only a coefficient; in I * I, each takes half.
+                first, second = (self._share(factor) for factor in node.arguments)
+                tie = np.where(first == 1, 0.5, 1.0)
+                weights = np.where(first == second, tie, first > second), np.where(first == second, tie, second > first)
+                return [(each, partial * weight) for (each, partial), weight in zip(partials, weights, strict=True)]
+            if node.operation == "divide" and len(partials) == 2:
+                dividend, (divisor, partial) = partials
+                return [dividend, (divisor, np.where(self._share(dividend[0]) > 0, 0.0, partial))]
+            if node.operation == "multiply" or (node.operation == "divide" and partials[0][0] is node.arguments[0]):
+                return partials
+            return [(each, self._secant(node, each, tangent)) for each, tangent in partials]
+
+    def _share(self, node: Formula) -> Values:
+        """The part of the node's value that the infected account for."""
+        return np.where(self._without[node] == 0, self._nearby[node] != 0, 1 - self._without[node] / self._nearby[node])
+
+    def _secant(self, node: Apply, argument: Formula, tangent: Values) -> Values:
+        """Arguments go from `without` to their values one after the other, so that their parts add up."""
+        position, function = node.arguments.index(argument), OPERATIONS[node.operation].numpy
+        before, after = (
+            function(*((self._values if at < stop else self._without)[each] for at, each in enumerate(node.arguments)))
+            for stop in (position, position + 1)
+        )
+        secant = (after - before) / (self._values[argument] - self._without[argument])
+        return np.where(np.isfinite(secant) & (abs(after - before) > 1e-7 * abs(after)), secant, tangent)
+
+
+def on_a_path(infections: Matrix, transfers: Matrix) -> Bools:
+    """The cells between an infection and the next. Others, such as the chronically ill, may have no way out."""
+    infects, is_entered = (np.flatnonzero(infections.sum(axis=axis)) for axis in (0, 1))
+    return reachable(transfers, infects) & reachable(transfers.T, is_entered)
+
+
+def reproduction_numbers(
+    infections: Matrix, transfers: Matrix, labels: Ints, count: int, krylov: bool = True
+) -> Floats:
+    """[label]: the spectral radius of F V⁻¹ on the cells of that label; inf if `ENDLESS`, and nan if uncertified."""
+    cells = np.flatnonzero(on_a_path(infections, transfers))
+    infections, transfers, labels = infections[cells][:, cells], transfers[cells][:, cells], labels[cells]
+    exits = np.flatnonzero(transfers.sum(axis=0) > 1e-13 * transfers.diagonal())
+    is_endless = np.bincount(labels, ~reachable(transfers, exits), count) > 0
+    cells = np.flatnonzero(~is_endless[labels])
+    radii = spectral_radii(infections[cells][:, cells], transfers[cells][:, cells], labels[cells], count, krylov)
+    return np.where(is_endless, np.inf, radii)
+
+
+def reproduction_number(
+    infections: Matrix, transfers: Matrix, among: Bools | None = None, krylov: bool = True
+) -> float:
+    if among is not None:
+        infections, transfers = infections[among][:, among], transfers[among][:, among]
+    (number,) = reproduction_numbers(infections, transfers, np.zeros(infections.shape[0], int), 1, krylov)
+    if np.isinf(number):
+        raise NoAnswer(ENDLESS)
+    return certified(number)

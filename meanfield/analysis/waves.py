@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from scipy.sparse.csgraph import connected_components
 
 from meanfield.analysis.linearisation import linearised
-from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.spectra import NoAnswer, Spectrum
 from meanfield.matrices import Matrix
 from meanfield.ode.system import MeanField
 from meanfield.ode.terms import Term
@@ -63,7 +63,7 @@ class Dispersion:
         shape = np.exp(-steepness * self._offsets * self._jumps.any(axis=0))  # no overflow where no jump comes from
         jumps = (self._jumps * shape * (np.abs(self._offsets) <= reach)).sum(axis=2)
         matrix = self._local + steepness**2 * self._diffusion + jumps
-        return float(np.linalg.eigvals(matrix[types][:, types]).real.max())
+        return Spectrum.of(matrix[types][:, types]).leading().real
 
     def by_wavenumber(self, wavenumbers: Floats) -> list[float]:
         return [self.growth(1j * wavenumber) for wavenumber in wavenumbers]

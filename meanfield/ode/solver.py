@@ -2,15 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 from meanfield.ode.integration import Integrator, Step
+from meanfield.ode.regularisation import NodeValues
 from meanfield.ode.system import MeanField
 from patchmodel.arrays import Floats, Ints
+from patchmodel.formulas.nodes import in_order
 from patchmodel.process.process import Process
+
+_SNAPSHOT_MILLISECONDS, _ENTRIES_A_MILLISECOND = 1500, 1000
 
 _DEPTH = 1.05  # a minimum is a trough if an earlier and a later value exceed it by this factor
 _NOISE = 1e-6  # people; a patch that never had this many has had no wave
@@ -72,6 +77,12 @@ def _parabolic_minimum(times: Floats, levels: Floats) -> tuple[Floats, Floats]:
     return np.where(is_smooth, times[middle] + shift, times[lowest]), np.where(is_smooth, low, levels.min(axis=0))
 
 
+class Snapshot(NamedTuple):
+    time: float
+    state: Floats  # [cell]
+    sliding: NodeValues | None = None  # the cut-offs, if the solution slides along one
+
+
 @dataclass(frozen=True, eq=False)
 class DeterministicSolution:
     trajectory: Floats  # [time, patch, row]: the compartments, then cumulative cases, by home
@@ -82,6 +93,7 @@ class DeterministicSolution:
     trough: Floats  # [patch]: the fewest infected residents between two waves, or nan
     trough_time: Floats
     events: float  # the expected number in one stochastic run
+    snapshots: list[Snapshot]  # at all output times, or at fewer of a large model
 
 
 def solve(
@@ -95,10 +107,15 @@ def solve(
     peak = (float(integrator.state[infected].sum()), 0.0)
     before, events = peak[0], 0.0
     troughs = _Troughs(process, infected, troughs_from)
+    snapshots, stride = [Snapshot(0.0, process.start.ravel())], _snapshot_stride(system)
     for step in integrator.steps(float(process.times[-1])):
         on_step()
         for time in process.times[len(trajectory) : np.searchsorted(process.times, step.stop, side="right")]:
             counts = step.state_at(time).reshape(system.shape)
+            if len(trajectory) % stride == 0 or time == process.times[-1]:
+                regime = integrator.rates.regime
+                sliding = {node: values.copy() for node, values in regime.given.items()} if regime.is_sliding else None
+                snapshots.append(Snapshot(time, counts.ravel(), sliding))
             trajectory.append(process.by_home(counts))
             profile.append(process.by_place(counts))
         after = float(integrator.state[infected].sum())
@@ -118,7 +135,21 @@ def solve(
         trough=troughs.depth,
         trough_time=troughs.time,
         events=events,
+        snapshots=snapshots,
     )
+
+
+def _snapshot_stride(system: MeanField) -> int:
+    """So that a next-generation matrix at each costs about a second in all. Its entries are the pairs who can meet."""
+    metapopulation = system.process.metapopulation
+    pairs = (np.bincount(metapopulation.presence_place) ** 2.0).sum() * len(system.process.infected)
+    items = sum(node.size or 1 for node in in_order(term.flux for term in system.nonlinear_terms))
+    cost = (
+        1
+        + len(system.nonlinear_terms) / 10
+        + (pairs + items + 10 * len(system.infected_cells)) / _ENTRIES_A_MILLISECOND
+    )
+    return int(np.ceil((len(system.process.times) - 1) * cost / _SNAPSHOT_MILLISECONDS))
 
 
 def _peak_within(step: Step, infected: Ints) -> tuple[float, float]:

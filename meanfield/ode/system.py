@@ -27,7 +27,8 @@ class MeanField:
         self.process = process
         self.shape = process.start.shape
         self.cells = process.start.size
-        terms, finder = terms_of(process, process.flows if flows is None else flows), CutoffFinder()
+        self.flows = process.flows if flows is None else flows
+        terms, finder = terms_of(process, self.flows), CutoffFinder()
         new = rewritten([term.flux for term in terms], lambda node: softened(finder(node)))
         self.terms = [
             replace(term, flux=new[term.flux], quotient=term.quotient and new[term.quotient]) for term in terms

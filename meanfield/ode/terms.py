@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meanfield.matrices import Matrix
-from patchmodel.arrays import Ints, entry_rows, row_starts
+from patchmodel.arrays import Ints, entries_of, entry_rows, row_starts
 from patchmodel.formulas.algebra import apply, constant, divided_by, take
 from patchmodel.formulas.nodes import Apply, Count, Formula, Sum
 from patchmodel.process.process import NOWHERE, Flow, Move, Process
@@ -34,6 +34,20 @@ def terms_of(process: Process, flows: Sequence[Flow]) -> list[Term]:
         for term in _move_terms(process, move, compartment)
     ]
     return [_flow_term(process, flow) for flow in flows] + moves
+
+
+def event_effects(terms: Sequence[Term]) -> Iterator[tuple[Term, Matrix]]:
+    """Each term but the arrivals, with the mean effect [cell, item] of its events. A trip's includes its landing."""
+    for position, term in enumerate(terms):
+        if term.is_arrival:
+            continue
+        if isinstance(move := term.owner, Move) and (landing := move.landing):
+            route, entry = entries_of(landing.starts, move.targets)
+            arrivals = terms[position + 1]
+            shares = Matrix((landing.probabilities[entry], (entry, route)), shape=(arrivals.size, term.size))
+            yield term, term.effect + arrivals.effect @ shares
+        else:
+            yield term, term.effect
 
 
 def _flow_term(process: Process, flow: Flow) -> Term:

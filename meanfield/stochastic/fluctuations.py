@@ -7,9 +7,8 @@ import numpy as np
 from scipy import linalg
 from scipy.optimize import minimize_scalar
 
-from meanfield.analysis.endemic import NEUTRAL
 from meanfield.analysis.linearisation import active_jacobian
-from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.spectra import NEUTRAL, NoAnswer
 from meanfield.analysis.traits import require_homogeneous
 from meanfield.ode.system import MeanField
 from meanfield.stochastic.transitions import Transitions

@@ -13,10 +13,10 @@ from meanfield.matrices import Matrix, reachable
 from meanfield.ode.system import MeanField
 from meanfield.ode.terms import Term
 from meanfield.stochastic.transitions import Transitions
-from patchmodel.arrays import Bools, Floats, Ints, Values
+from patchmodel.arrays import Bools, Floats, Ints
 from patchmodel.formulas.algebra import can_be_nonzero
-from patchmodel.formulas.evaluation import Evaluation
-from patchmodel.formulas.nodes import Formula, Sum, Take, rows_read
+from patchmodel.formulas.evaluation import BatchEvaluation
+from patchmodel.formulas.nodes import rows_read
 from patchmodel.process.rounding import Rounding
 
 _BATCH = 1_000_000  # states times transitions
@@ -178,7 +178,7 @@ def _propensities(
     for batch in np.array_split(states, 1 + len(states) * max(len(transitions.items), system.cells) // _BATCH):
         full = np.zeros((len(batch), system.cells))
         full[:, cells] = counts[batch]
-        values = _BatchEvaluation(
+        values = BatchEvaluation(
             full.reshape(-1, *system.shape).swapaxes(0, 1), 0.0, system.process.timeline.reference_times[0]
         )
         for cutoff in system.cutoffs:
@@ -189,16 +189,3 @@ def _propensities(
         parts.append((batch[state], seen[transition], rates[state, transition]))
     state, transition, rate = map(np.concatenate, zip(*parts, strict=True))
     return state, transition, rate
-
-
-class _BatchEvaluation(Evaluation):
-    """Counts are [row, state, subpopulation], and values that depend on them [state, item]."""
-
-    def _work_out(self, node: Formula) -> Values:
-        match node:
-            case Take():
-                return self._find(node.operand)[..., node.index]
-            case Sum() if node.term.size is not None:
-                matrix, operand = node.as_product
-                return (matrix @ self._find(operand).T).T
-        return super()._work_out(node)

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, SuperLU, eigs, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.invasion import Invasion, spontaneous
+from meanfield.analysis.spectra import UNCERTIFIED, NoAnswer
 from meanfield.analysis.traits import require_homogeneous
-from meanfield.matrices import LinearMap, Matrix, reachable
-from meanfield.stochastic.branching import Branching
+from meanfield.matrices import LinearMap, Matrix, factorised_m_matrix, reachable
 from meanfield.stochastic.markov_chain import MarkovChain, StateSpace, relevant_rows
 from meanfield.stochastic.transitions import Transitions
 from patchmodel.arrays import Bools, Floats
@@ -21,6 +21,8 @@ from patchmodel.arrays import Bools, Floats
 _MOST_STATES = 200_000
 _MOST_STATES_PAST_TWO_COUNTS = 20_000
 _MOST_RECURRING_STATES_PAST_FOUR_COUNTS = 5000
+_MOST_POWER_ITERATIONS = 500
+_NEGLIGIBLE, _UNDERFLOW = 1e-10, 1e-200  # probabilities
 _MOST_CELLS = 1000
 _TRUNCATION_ERROR = 1e-7  # share of the time spent at the bound on births
 _MOST_EFFORT = 2e9  # multiplications: several seconds
@@ -71,11 +73,11 @@ class _AbsorbingChain:
         """
         leaving, start = self._leaving(self._rates), self.chain.start[self.transient]
         if len(self.transient) < 2 or not self._can_recur:
-            return _without_pivoting(leaving).solve
-        damped = _without_pivoting(Matrix(leaving + 1e-9 * sparse.diags_array(leaving.diagonal())))
+            return factorised_m_matrix(leaving).solve
+        damped = factorised_m_matrix(Matrix(leaving + 1e-9 * sparse.diags_array(leaving.diagonal())))
         hub = int((damped.solve(start) * leaving.diagonal()).argmax())
         rest = np.delete(np.arange(len(start)), hub)
-        away, absorption = _without_pivoting(leaving[rest][:, rest]).solve, self._absorption(self._rates)
+        away, absorption = factorised_m_matrix(leaving[rest][:, rest]).solve, self._absorption(self._rates)
         excursion = away(-leaving[rest][:, [hub]].toarray().ravel())
         returning, loss = -leaving[[hub]][:, rest].toarray().ravel(), absorption[hub] + excursion @ absorption[rest]
 
@@ -96,7 +98,7 @@ class _AbsorbingChain:
 
     def final_size_distribution(self) -> Floats:
         """By number of cases. Each round follows the runs to their next case, or to their end."""
-        chain, until_next_case = self.chain, _without_pivoting(self._leaving(self.chain.others))
+        chain, until_next_case = self.chain, factorised_m_matrix(self._leaving(self.chain.others))
         most = int(_MOST_EFFORT / (until_next_case.nnz + _EFFORT_OF_A_ROUND))
         too_many = NoAnswer(f"runs can have more than {most:,} cases, which are too many to follow one by one")
         onward, absorption = chain.cases[self.transient].T, self._absorption(chain.others)
@@ -118,17 +120,22 @@ class _AbsorbingChain:
             values, vectors = np.linalg.eig(np.array([self.time_from(unit) / scale for unit in np.eye(size)]).T)
         else:
             operator = LinearOperator((size, size), matvec=lambda start: self.time_from(start) / scale, dtype=float)
-            values, vectors = eigs(operator, k=1, v0=self.time_spent / scale, tol=1e-12)
-        leading = np.abs(vectors[:, values.real.argmax()])
-        distribution = self.time_from(leading / scale)  # one more power iteration cleans the far tails
-        distribution /= distribution.sum()
-        return distribution, _finite(self.time_from(distribution).sum())
-
-
-def _without_pivoting(leaving: Matrix) -> SuperLU:
-    """Without pivoting the LU factors of an M-matrix keep their signs, so tiny probabilities keep their digits."""
-    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-    return splu(sparse.csc_array(leaving), **options)
+            try:
+                values, vectors = eigs(operator, k=1, v0=self.time_spent / scale, tol=1e-12)
+            except ArpackError:
+                raise NoAnswer(UNCERTIFIED) from None
+        distribution = np.abs(vectors[:, values.real.argmax()])
+        # Power iterations clean the far tails, until the Collatz–Wielandt bounds meet.
+        for _ in range(_MOST_POWER_ITERATIONS):
+            distribution /= distribution.sum()
+            times = self.time_from(distribution)
+            mean_time, is_held = _finite(times.sum()), distribution > _UNDERFLOW
+            ratios = times[is_held] / distribution[is_held]
+            is_likely = times[is_held] > _NEGLIGIBLE * mean_time  # states that are left for good only fade
+            if ratios.max() < (1 + 1e-7) * min(ratios[is_likely].min(), mean_time):
+                return distribution, mean_time
+            distribution = times
+        raise NoAnswer(UNCERTIFIED)
 
 
 def _finite(time: float) -> float:
@@ -149,8 +156,8 @@ class QuasiStationary:
 class MasterEquation:
     """Building it counts the states first, and refuses at once where they are too many."""
 
-    def __init__(self, branching: Branching) -> None:
-        self._invasion = invasion = branching.invasion
+    def __init__(self, invasion: Invasion) -> None:
+        self._invasion = invasion
         system, process = invasion.system, invasion.process
         invasion.require_infected()
         require_homogeneous(process.traits)
@@ -161,7 +168,7 @@ class MasterEquation:
             raise NoAnswer("the master equation is solved only for rates that do not vary in time")
         if process.cases_row in self._rows:
             raise NoAnswer("the master equation is solved only for rates that do not depend on `cases`")
-        if branching.has_imports:
+        if spontaneous(process, [flow for flow in process.flows if flow.is_case], process.infected):
             raise NoAnswer("cases can arise with nobody infected, so extinction is never final")
         if not process.start[list(process.infected)].any():
             raise NoAnswer("nobody is infected at the start")

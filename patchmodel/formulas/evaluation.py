@@ -64,6 +64,19 @@ class Evaluation(dict[Formula, Values]):
         raise TypeError(node)
 
 
+class BatchEvaluation(Evaluation):
+    """For many states at once: counts are [row, state, subpopulation], and values that depend on them [state, item]."""
+
+    def _work_out(self, node: Formula) -> Values:
+        match node:
+            case Take():
+                return self._find(node.operand)[..., node.index]
+            case Sum() if node.term.size is not None:
+                matrix, operand = node.as_product
+                return (matrix @ self._find(operand).T).T
+        return super()._work_out(node)
+
+
 def evaluate(formula: Formula, size: int, counts: Floats, time: float) -> Floats:
     return np.broadcast_to(Evaluation(counts, time)[formula], size).astype(float)
 

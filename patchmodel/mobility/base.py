@@ -46,9 +46,9 @@ class Mobility:
         """The counts by subpopulation at t = 0, given the counts with everyone at home."""
         return counts
 
-    def settled(self, counts: Floats, lowering: Lowering) -> Floats:
-        """The stationary distribution of each patch's residents, given the counts with everyone at home."""
-        return counts
+    def odds_away(self, counts: Floats, lowering: Lowering) -> Floats | None:
+        """[compartment, visit]: leave / return at t = 0, if people are ever away from home."""
+        return None
 
 
 def distinct(by_compartment: ByCompartment) -> dict[Quantity, tuple[int, ...]]:

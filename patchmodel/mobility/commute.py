@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from patchmodel import limits
-from patchmodel.arrays import Floats, Ints, divide
+from patchmodel.arrays import Floats, divide
 from patchmodel.errors import ScenarioError
 from patchmodel.files.schema import Section, checked
 from patchmodel.formulas.evaluation import evaluate
@@ -71,7 +71,7 @@ class Commute(Mobility):
 
     def moves(self, lowering: Lowering) -> list[Move]:
         count = lowering.space.patch_count
-        home, visited = _visits(lowering.metapopulation)
+        home, visited = lowering.metapopulation.visits
         moves = []
         for quantity, compartments in distinct(self.leave).items():
             origin, destination = travelled_pairs(quantity, lowering)
@@ -86,21 +86,18 @@ class Commute(Mobility):
     def start(self, counts: Floats, lowering: Lowering) -> Floats:
         if not self.starts_settled:
             return counts
-        odds = self._odds_of_being_away(counts, lowering)
+        odds = self.odds_away(counts, lowering)
         if np.isinf(odds[counts[:-1, : lowering.space.place_count].any(axis=1)]).any():
             raise ScenarioError(
                 'some who leave never return at t = 0, so they cannot settle; give them a `return`, or use "home"',
                 "mobility.start",
             )
-        return _stationary(counts, odds, lowering.metapopulation)
+        return lowering.metapopulation.settled(counts, odds)
 
-    def settled(self, counts: Floats, lowering: Lowering) -> Floats:
-        return _stationary(counts, self._odds_of_being_away(counts, lowering), lowering.metapopulation)
-
-    def _odds_of_being_away(self, counts: Floats, lowering: Lowering) -> Floats:
-        """leave / return at t = 0, as [compartment, block of visitors], averaged over the sites."""
+    def odds_away(self, counts: Floats, lowering: Lowering) -> Floats:
+        """Averaged over the sites."""
         space = lowering.space
-        home, visited = map(space.places_of, _visits(lowering.metapopulation))
+        home, visited = map(space.places_of, lowering.metapopulation.visits)
         rates = np.zeros((2, lowering.compartment_count, len(home) // space.sites))
         for direction, by_compartment in enumerate((self.leave, self.back)):
             for quantity, compartments in distinct(by_compartment).items():
@@ -108,24 +105,3 @@ class Commute(Mobility):
                 rates[direction, list(compartments)] = values.reshape(-1, space.sites).mean(axis=1)
         with np.errstate(all="ignore"):
             return divide(*np.fmax(rates, 0))  # a negative rate is reported later, by its own key
-
-
-def _visits(metapopulation: Metapopulation) -> tuple[Ints, Ints]:
-    """The home and the patch of each block of visitors."""
-    space = metapopulation.space
-    firsts = slice(space.place_count, None, space.sites)
-    return metapopulation.home_of[firsts], metapopulation.place_of[firsts] // space.sites
-
-
-def _stationary(counts: Floats, odds: Floats, metapopulation: Metapopulation) -> Floats:
-    space, (home, visited) = metapopulation.space, _visits(metapopulation)
-    spread = counts.copy()
-    for compartment, away in enumerate(np.nan_to_num(odds, posinf=0)):
-        staying = 1 / (1 + np.bincount(home, away, space.patch_count))
-        residents = counts[compartment, : space.place_count]
-        visitors = (np.bincount(space.patch, residents) * staying)[home] * away
-        spread[compartment, : space.place_count] = residents * staying[space.patch]
-        spread[compartment, space.place_count :] = (
-            np.repeat(visitors, space.sites) * space.share_of_patch[space.places_of(visited)]
-        )
-    return spread

@@ -99,6 +99,24 @@ class Metapopulation:
     def presence_count(self) -> int:
         return len(self.presence_subpopulation)
 
+    @property
+    def visits(self) -> tuple[Ints, Ints]:
+        """The home and the visited patch of each block of commuters' subpopulations."""
+        firsts = slice(self.space.place_count, None, self.space.sites)
+        return self.home_of[firsts], self.place_of[firsts] // self.space.sites
+
+    def settled(self, counts: Floats, odds: Floats) -> Floats:
+        """The stationary distribution of commuters, from counts at home and the odds [row, visit] of being away."""
+        space, (home, visited) = self.space, self.visits
+        spread = counts.copy()
+        for row, away in enumerate(np.nan_to_num(odds, posinf=0)):
+            staying = 1 / (1 + np.bincount(home, away, space.patch_count))
+            residents = counts[row, : space.place_count]
+            visitors = np.repeat((np.bincount(space.patch, residents) * staying)[home] * away, space.sites)
+            spread[row, : space.place_count] = residents * staying[space.patch]
+            spread[row, space.place_count :] = visitors * space.share_of_patch[space.places_of(visited)]
+        return spread
+
     def per_capita(self, in_presence: Formula, compartment: int) -> Formula:
         """[subpopulation]: a per-capita rate in each presence, weighted by this compartment's time shares."""
         if self.time_shares is None:

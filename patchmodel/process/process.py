@@ -1,6 +1,6 @@
 """A scenario as a Markov jump process on counts, and its graph of patches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import TypeVar, cast
@@ -10,6 +10,7 @@ import numpy as np
 
 from patchmodel.arrays import Floats, Ints, entry_rows
 from patchmodel.formulas.nodes import Formula
+from patchmodel.formulas.periodicity import common_period
 from patchmodel.process.metapopulation import Metapopulation
 from patchmodel.process.timeline import Timeline
 
@@ -116,12 +117,15 @@ class Process:
     patches: tuple[str, ...]
     compartments: tuple[str, ...]  # [row]
     infected: tuple[int, ...]  # rows
+    not_in_population: tuple[int, ...]  # rows
     metapopulation: Metapopulation
     flows: tuple[Flow, ...]
     moves: tuple[Move, ...]
     start: Floats  # [row, subpopulation]: the expected counts at t = 0
-    declared: Floats  # [row, subpopulation]: the declared populations, uninfected and with commuters settled
-    background: Floats  # [row, subpopulation]: the start, with the seeds uninfected and commuters settled
+    residents: Floats  # [row, subpopulation]: the same with everyone at home
+    odds_away: Floats | None  # [compartment row, visit]: leave / return of commuters at t = 0
+    population: Floats  # [place]: as declared
+    remainder: str | None  # the compartment that takes the rest of the population at the start
     timeline: Timeline
     times: Floats  # of output
     file: str | None  # for messages
@@ -134,6 +138,39 @@ class Process:
     @property
     def has_lattice(self) -> bool:
         return self.metapopulation.space.position is not None
+
+    @property
+    def infected_people(self) -> list[int]:
+        """The rows that count for prevalence and the final size."""
+        return [row for row in self.infected if row not in self.not_in_population]
+
+    @property
+    def varies(self) -> bool:
+        """Whether any rate changes with time before the end."""
+        return len(self.timeline) > 1
+
+    @cached_property
+    def period(self) -> float | None:
+        """With which all rates repeat, if they vary and do."""
+        return common_period(self._rates) if self.varies else None
+
+    @property
+    def _rates(self) -> list[Formula]:
+        return [
+            *(flow.rate for flow in self.flows),
+            *(move.rate for move in self.moves),
+            *(self.metapopulation.time_shares or ()),
+        ]
+
+    def until(self, end: float) -> "Process":
+        """With a timeline that reaches at least this time."""
+        if end <= self.times[-1]:
+            return self
+        return replace(self, timeline=Timeline.of(self._rates, end), times=np.append(self.times, end))
+
+    def settled(self, residents: Floats) -> Floats:
+        """Counts with everyone at home, with the commuters spread as they are in the long run."""
+        return residents if self.odds_away is None else self.metapopulation.settled(residents, self.odds_away)
 
     @cached_property
     def first_rows(self) -> Ints:

@@ -6,6 +6,7 @@ is unbiased, and the total of each patch, and of each compartment in it, is off 
 
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -54,11 +55,11 @@ class Rounding:
             probabilities, offsets = np.array(choice).T
             yield float(probabilities.prod()), self.counts(offsets)
 
-    def pgf(self, factors: Floats) -> float:
-        """The probability generating function of the initial counts, E[∏ factors ** counts], for factors in [0, 1]."""
-        logs = np.log(np.maximum(factors, 1e-300))
-        mean = float(np.exp(self._floor.ravel() @ logs))
-        for patch in np.unique(self._patches[logs[self._cells] < 0]):
+    def pgf(self, factors: np.ndarray) -> Any:
+        """The probability generating function of the initial counts, E[∏ factors ** counts], for |factors| ≤ 1."""
+        logs = np.log(np.where(abs(factors) < 1e-300, 1e-300, factors))
+        mean = np.exp(self._floor.ravel() @ logs)
+        for patch in np.unique(self._patches[logs[self._cells] != 0]):
             own = slice(self._starts[patch], self._starts[patch + 1])
             begin, end, weights = self._begin[own], self._end[own], logs[self._cells[own]]
             # As the offset grows, a cell gains a person when a sample point passes its end, loses one at its start.
@@ -66,5 +67,5 @@ class Rounding:
             order = np.argsort(shifts, kind="stable")
             at_zero = (np.floor(end) - np.floor(begin)) @ weights
             sums = np.cumsum(np.concatenate([[at_zero], np.concatenate([weights, -weights])[order]]))
-            mean *= float(np.diff(shifts[order], prepend=0, append=1) @ np.exp(np.minimum(sums, 0)))
+            mean *= np.diff(shifts[order], prepend=0, append=1) @ np.exp(np.where(sums.real > 0, 0, sums))
         return mean

@@ -58,6 +58,10 @@ class Timeline:
             low, high = within(forcing)
         return low * np.ones(len(self)), high * np.ones(len(self))
 
+    def reference_time_at(self, time: float) -> float:
+        """Of the epoch that holds the time. A step counts from its own time on."""
+        return float(self.reference_times[min(int(self.edges.searchsorted(time, "right")), len(self)) - 1])
+
     def cut_at(self, times: Floats) -> "Timeline":
         edges = np.union1d(self.edges, times[times < self.edges[-1]])
         return Timeline(

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from patchmodel import limits
@@ -49,13 +48,6 @@ class Disease:
                 f"expected a probability of at most 1, such as 0.55, not {reported:g}", "disease.reported"
             )
         return cls(tuple(names.compartments), infected, definitions, major, reported)
-
-    def populations(self) -> list[list[int]]:
-        """The compartments of each host species that can be infected, such as people and mosquitoes."""
-        ends = [(flow.source, flow.target) for flow in self.definitions]
-        graph = nx.Graph([pair for pair in ends if None not in pair])
-        hosts = [host for host in nx.connected_components(graph) if host & set(self.infected)]
-        return sorted(sorted(host) for host in hosts if host - set(self.infected))
 
     def arrow(self, source: int | None, target: int | None) -> str:
         return " -> ".join("" if end is None else self.compartments[end] for end in (source, target)).strip()

@@ -1,4 +1,4 @@
-"""Initial conditions, and the disease-free counts derived from them."""
+"""Initial conditions."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,6 @@ from patchmodel.expressions.tree import Cases, People, PerTriple, Rank
 from patchmodel.files.schema import key_path
 from patchmodel.formulas.evaluation import evaluate
 from patchmodel.process.metapopulation import Metapopulation, Space
-from patchmodel.scenario.disease import Disease
 from patchmodel.scenario.patches import Patches
 from patchmodel.values.lowering import Lowering
 from patchmodel.values.names import Names, Quantity
@@ -33,7 +32,7 @@ def read_initial(section: Mapping[str, Any], names: Names) -> dict[int, Quantity
 def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, compartments: tuple[str, ...]) -> Floats:
     """Expected counts before scaling, as [row, place]. `N` in an expression is the declared density."""
     declared = np.zeros((len(compartments) + 1, space.place_count))
-    declared[0] = _residents(patches, space)
+    declared[0] = declared_population(patches, space)
     counts = np.zeros_like(declared)
     lowering = Lowering(Metapopulation.at_home(space), len(compartments), scale=1.0)
 
@@ -58,30 +57,6 @@ def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, com
     return counts
 
 
-def disease_free(start: Floats, patches: Patches, space: Space, disease: Disease) -> Floats:
-    """Like `at_home`, with everyone in the first uninfected compartment.
-
-    With several host species, `population` does not give the size of each, so the initial counts do.
-    """
-    counts, hosts = np.zeros_like(start), disease.populations()
-    totals = [start[host].sum(axis=0) for host in hosts]
-    if len(hosts) < 2:
-        hosts, totals = [list(range(len(disease.compartments)))], [_residents(patches, space)]
-    for host, total in zip(hosts, totals, strict=True):
-        counts[min(set(host) - set(disease.infected), default=0)] = total
-    return counts
-
-
-def without_seeds(start: Floats, disease: Disease) -> Floats:
-    """The initial counts, with the infected in the first uninfected compartment of their species, if it has one."""
-    counts = start.copy()
-    for host in disease.populations():
-        seeded = sorted(set(host) & set(disease.infected))
-        counts[min(set(host) - set(seeded))] += start[seeded].sum(axis=0)
-    counts[list(disease.infected)] = 0
-    return counts
-
-
-def _residents(patches: Patches, space: Space) -> Floats:
+def declared_population(patches: Patches, space: Space) -> Floats:
     """[place]: the declared populations, spread evenly."""
     return patches.population[space.patch] * space.share_of_patch

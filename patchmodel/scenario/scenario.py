@@ -74,7 +74,7 @@ class Scenario:
         with located(file=self.provenance.file), np.errstate(over="ignore"):  # what overflows is refused by its key
             object.__setattr__(self, "process", self._build(trace))
         object.__setattr__(self, "sparsity", trace.sparsity)
-        for array in (self.times, self.geography.population, self.process.start, self.process.declared):
+        for array in (self.times, self.geography.population, self.process.start, self.process.residents):
             array.flags.writeable = False
 
     def __repr__(self) -> str:
@@ -141,23 +141,23 @@ class Scenario:
         self.mobility.check(metapopulation, timeline, self.patches)
 
         start = initial.at_home(dict(self.initial), self.geography, space, self.states)
-        declared = initial.disease_free(start, self.geography, space, self.disease)
-
-        def counts(at_home: Floats) -> Floats:
-            with located("scale" if self.scale > 1 else "patches.population"):
-                limits.enforce(float(at_home.sum()) * self.scale, limits.PEOPLE, "people", "use fewer")
-            return np.pad(at_home * self.scale, ((0, 0), (0, metapopulation.subpopulation_count - space.place_count)))
-
+        with located("scale" if self.scale > 1 else "patches.population"):
+            people = max(start.sum(), self.geography.population.sum()) * self.scale
+            limits.enforce(float(people), limits.PEOPLE, "people", "use fewer")
+        residents = np.pad(start * self.scale, ((0, 0), (0, metapopulation.subpopulation_count - space.place_count)))
         process = Process(
             patches=self.patches,
             compartments=self.states,
             infected=self.disease.infected,
+            not_in_population=(),
             metapopulation=metapopulation,
             flows=flows,
             moves=moves,
-            start=self.mobility.start(counts(start), lowering),
-            declared=self.mobility.settled(counts(declared), lowering),
-            background=self.mobility.settled(counts(initial.without_seeds(start, self.disease)), lowering),
+            start=self.mobility.start(residents, lowering),
+            residents=residents,
+            odds_away=self.mobility.odds_away(residents, lowering),
+            population=initial.declared_population(self.geography, space) * self.scale,
+            remainder=None if 0 in dict(self.initial) else self.states[0],
             timeline=timeline,
             times=self.times,
             file=self.provenance.file,

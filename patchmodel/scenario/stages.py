@@ -119,6 +119,7 @@ class _Chains:
             base,
             compartments=tuple(base.compartments[owner] for owner in owners),
             infected=self._rows_of(base.infected),
+            not_in_population=self._rows_of(base.not_in_population),
             metapopulation=replace(base.metapopulation, time_shares=time_shares),
             flows=tuple(part for flow in base.flows for part in self._parts(flow)),
             moves=tuple(
@@ -126,8 +127,8 @@ class _Chains:
                 for move in base.moves
             ),
             start=self._in_first_stages(base.start),
-            declared=self._in_first_stages(base.declared),
-            background=self._in_first_stages(base.background),
+            residents=self._in_first_stages(base.residents),
+            odds_away=None if base.odds_away is None else base.odds_away[owners],
         )
 
     def _rows_of(self, compartments: tuple[int, ...]) -> tuple[int, ...]:

@@ -64,7 +64,7 @@ def matrices() -> Iterator[Claim]:
     error = relative_error(people, PANEL_A.N_hat())
     yield Claim.below("Question 1b: people settle at N̂ (14.30)–(14.31), relative error", SOLVER_ERROR, error)
     for name, matrix, expected in zip(
-        "FV", Invasion(scenario.process).matrices, (PANEL_A.F(), printed_V(PANEL_A)), strict=True
+        "FV", Invasion(scenario.process).at_equilibrium[:2], (PANEL_A.F(), printed_V(PANEL_A)), strict=True
     ):
         error = relative_error(matrix.toarray()[np.ix_(order, order)], expected)
         yield Claim.below(f"Question 2a: the derived {name} is the printed one, relative error", SOLVER_ERROR, error)

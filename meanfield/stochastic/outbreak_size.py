@@ -1,0 +1,158 @@
+"""The probability that a branching process with time-dependent rates and imports ever has a given number of cases.
+
+Survival for ever will not do here: under a lockdown from day 100 every lineage ends, long after the outbreak became
+major. With 1 − u(t) the generating function E[z^cases] of one person's lineage, the backward equation is
+
+    −u' = −Vᵀu + (1 − u) ∘ Fᵀw,    w = 1 − z (1 − u),
+
+and imports at the rates ι multiply that of the seeds by exp(−∫ ι·w dt). Abate and Whitt's (1992) contour sum inverts
+it. Counting the lineages that outlive a horizon first as ended, then as major, gives bounds; the horizon doubles
+until they meet.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+from scipy import sparse
+from scipy.special import binom
+
+from meanfield.analysis.course import Piece, pieces
+from meanfield.analysis.invasion import Invasion
+from meanfield.analysis.spectra import NoAnswer
+from meanfield.analysis.traits import gamma_quadrature
+from meanfield.ode.system import MeanField
+from patchmodel.arrays import Floats
+
+_TOLERANCE = 2e-5
+_ACCEPTED = 1e-3  # where the effort runs out
+_POINTS, _AVERAGED = 28, 10  # of the contour, and of Euler's summation
+_ALIASING = 1e-7
+_RARE_CLASS = 1e-6
+_MOST_EFFORT = 1.5e9  # multiplications: several seconds
+_STEP_EFFORT = 5e4  # beside those
+
+# From the generating functions of one person in each infected cell, [cell, point], to those of some starts.
+Starts = Callable[[np.ndarray], np.ndarray]
+
+
+class OutbreakSize:
+    """Imports stop at the scenario's end. Past it, periodic rates go on, and others stay as they were then."""
+
+    def __init__(self, invasion: Invasion, background: Floats, major: float) -> None:
+        process = invasion.process
+        self._end, self._period = float(process.times[-1]), process.period
+        self._invasion, self._background = invasion, background
+        self._known: list[Piece] = []
+        self._further = self._all_pieces()
+        self._effort = 0.0
+        factors, shares = gamma_quadrature(process.traits.infectiousness)
+        is_kept = np.cumsum(shares[::-1])[::-1] > _RARE_CLASS
+        self._shares = shares[is_kept] / shares[is_kept].sum()
+        self._factors = factors[is_kept] / (self._shares @ factors[is_kept])
+        self._minor = math.ceil(major) - 1  # cases at most
+        angles = np.pi * np.arange(min(self._minor, _POINTS) + 1) / max(self._minor, 1)
+        self._points = (_ALIASING ** (0.5 / self._minor) if self._minor else 0) * np.exp(1j * angles)
+        self._marks = np.where(invasion.is_in_population[:, None], np.tile(self._points, 2), 1)  # [cell, point]
+
+    def probabilities(self, starts: Starts, with_imports: bool) -> Floats:
+        pieces_so_far, horizon, gap = self._until(0.0), 0.0, math.inf
+        middle = np.empty(0)
+        while gap > _TOLERANCE:
+            horizon = 2 * horizon or min(8 / self._pace(pieces_so_far[0]), self._end)
+            if (solved := self._backward(horizon)) is None:
+                break
+            lineages, imported = solved
+            generating = np.atleast_2d(starts(1 - lineages)) * np.exp(-imported * with_imports)
+            (low, high), error = self._tails(generating)
+            if with_imports and horizon < self._end:
+                high = np.ones_like(high)
+            middle, gap = (low + high) / 2, float((abs(high - low) / 2 + error).max())
+            if (abs(high - low) < _TOLERANCE).all():
+                break
+        if not gap <= _ACCEPTED:
+            raise NoAnswer("the branching process would take too long to follow through the changing rates")
+        return np.asarray(middle.clip(0, 1).round(5 if gap <= _TOLERANCE else 3))
+
+    def _all_pieces(self) -> Iterator[Piece]:
+        end, period, invasion = self._end, self._period, self._invasion
+        last = max(end, period or 0)
+        process, matrices = invasion.process.until(last), invasion.next_generation_until(last)
+        cuts = [end, last, *([last - period, *np.arange(0, last, period / 4)] if period else ())]
+        uninfected = MeanField(process, invasion.disease_free.system.flows)
+        for piece in pieces(matrices, uninfected, self._background, np.unique(cuts)):
+            yield piece if piece.start < end else replace(piece, imports=0 * piece.imports)
+        if period:
+            cycle = [replace(each, imports=0 * each.imports) for each in self._known if each.start >= last - period]
+            yield from (piece.shifted(turn * period) for turn in count(1) for piece in cycle)
+        at_end = np.repeat(piece.weights(np.array([last])), len(piece.imports), axis=0)
+        infections, transfers = (at_end @ piece.infections).clip(0), at_end @ piece.transfers
+        yield Piece(last, 1e100, piece.rows, piece.columns, infections, transfers, 0 * piece.imports)
+
+    def _until(self, horizon: float) -> list[Piece]:
+        while not self._known or self._known[-1].stop < horizon:
+            self._known.append(next(self._further))
+        return [piece for piece in self._known if piece.start < horizon] or self._known[:1]
+
+    def _pace(self, piece: Piece) -> float:
+        """Steps per unit time: short against a generation, and stable under travel and superspreading."""
+        infecting, exits = (
+            np.bincount(piece.columns, each.max(axis=0)).max() for each in (piece.infections, piece.transfers)
+        )
+        leaving = piece.transfers.max() + self._factors.max() * infecting
+        return float(max(2 * (infecting + exits), 1.2 * leaving, 1e-9 / self._end))
+
+    def _backward(self, horizon: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """At t = 0, the mean of u as [cell, point] and ∫ ι·w dt. The points stand twice: for each bound."""
+        stretches = [(piece, min(piece.stop, horizon)) for piece in self._until(horizon)]
+        steps = [math.ceil((stop - piece.start) * self._pace(piece)) for piece, stop in stretches]
+        cells, points = self._marks.shape
+        u = np.zeros((cells, len(self._shares), points), complex)
+        u[..., points // 2 :] = 1
+        entries = len(stretches[-1][0].rows)
+        self._effort += sum(steps) * (_STEP_EFFORT + 8 * entries * u[0].size + 40 * u.size)
+        if self._effort > _MOST_EFFORT:
+            return None
+        imported = np.zeros(points, complex)
+        for (piece, stop), number in reversed(list(zip(stretches, steps, strict=True))):
+            length, slope = (stop - piece.start) / number, self._slope(piece)
+            weights = piece.weights(np.linspace(stop, piece.start, 2 * number + 1))
+            for step in range(number):  # the classical Runge–Kutta method
+                first, by_first = slope(u, weights[2 * step])
+                second, by_second = slope(u + length / 2 * first, weights[2 * step + 1])
+                third, by_third = slope(u + length / 2 * second, weights[2 * step + 1])
+                fourth, by_fourth = slope(u + length * third, weights[2 * step + 2])
+                u = u + length / 6 * (first + 2 * (second + third) + fourth)
+                imported += length / 6 * (by_first + 2 * (by_second + by_third) + by_fourth)
+        return self._shares @ u, imported
+
+    def _slope(self, piece: Piece) -> Callable[[np.ndarray, Floats], tuple[np.ndarray, np.ndarray]]:
+        cells = len(self._marks)
+        starts = np.searchsorted(piece.rows, np.arange(cells + 1))
+        transposed = sparse.csc_array((np.zeros(len(piece.rows)), piece.columns, starts), (cells, cells))
+
+        def product(entries: Floats, values: np.ndarray) -> np.ndarray:
+            transposed.data = entries
+            return np.asarray(transposed @ values.reshape(cells, -1).view(float)).view(complex).reshape(values.shape)
+
+        def slope(u: np.ndarray, weights: Floats) -> tuple[np.ndarray, np.ndarray]:
+            marked = 1 - self._marks * (1 - self._shares @ u)
+            force = self._factors[:, None] * product(weights @ piece.infections, marked)[:, None]
+            return (1 - u) * force - product(weights @ piece.transfers, u), weights @ piece.imports @ marked
+
+        return slope
+
+    def _tails(self, generating: np.ndarray) -> tuple[Floats, Floats]:
+        """[bound, start]: the probability of more than `_minor` cases; and [start], the error of the inversion."""
+        terms = (np.stack(np.split(generating, 2, axis=-1)) / (1 - self._points)).real
+        if not self._minor:
+            return 1 - terms[..., 0], np.zeros(len(generating))
+        terms *= (-1.0) ** np.arange(len(self._points)) / (self._minor * math.sqrt(_ALIASING))
+        terms[..., 0] /= 2
+        if self._minor <= _POINTS:
+            return 1 - terms.sum(axis=-1) + terms[..., -1] / 2, np.zeros(len(generating))
+        sums, weights = terms.cumsum(axis=-1), binom(_AVERAGED, np.arange(_AVERAGED + 1)) / 2**_AVERAGED
+        latest, earlier = sums[..., -len(weights) :] @ weights, sums[..., -len(weights) - 1 : -1] @ weights
+        return 1 - latest, abs(latest - earlier).max(axis=0)
