@@ -46,6 +46,8 @@ class DiseaseSection(Section):
     infected: list[str]
     major: Any = None
     reported: Any = 1
+    not_in_population: list[str] = []
+    seed_stages: Literal["first", "even"] = "first"
 
 
 class LatticeSection(Section):

@@ -140,6 +140,11 @@ class Process:
         return self.metapopulation.space.position is not None
 
     @property
+    def people(self) -> list[int]:
+        """The rows in the population."""
+        return [row for row in range(len(self.compartments)) if row not in self.not_in_population]
+
+    @property
     def infected_people(self) -> list[int]:
         """The rows that count for prevalence and the final size."""
         return [row for row in self.infected if row not in self.not_in_population]

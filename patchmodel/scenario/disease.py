@@ -33,9 +33,11 @@ class FlowDefinition:
 class Disease:
     compartments: tuple[str, ...]
     infected: tuple[int, ...]
+    not_in_population: tuple[int, ...]
     definitions: tuple[FlowDefinition, ...]
     major: float | None  # cases that make an outbreak major, if the user set it
     reported: float  # the reporting probability of a case, for fade-out statistics
+    seeds_all_stages: bool
 
     @classmethod
     def read(cls, section: DiseaseSection, flows: Mapping[str, Any], names: Names) -> "Disease":
@@ -47,13 +49,29 @@ class Disease:
             raise ScenarioError(
                 f"expected a probability of at most 1, such as 0.55, not {reported:g}", "disease.reported"
             )
-        return cls(tuple(names.compartments), infected, definitions, major, reported)
+        compartments, outside = tuple(names.compartments), names.not_in_population
+        if len(outside) == len(compartments):
+            raise ScenarioError(
+                "this lists every compartment, which leaves no population; list only those that do not hold "
+                "its members, such as the dead, a reservoir or vectors",
+                "disease.not_in_population",
+            )
+        return cls(compartments, infected, outside, definitions, major, reported, section.seed_stages == "even")
+
+    @property
+    def people(self) -> list[int]:
+        """The compartments in the population."""
+        return [row for row in range(len(self.compartments)) if row not in self.not_in_population]
+
+    @property
+    def infected_people(self) -> list[int]:
+        return [row for row in self.infected if row not in self.not_in_population]
 
     def arrow(self, source: int | None, target: int | None) -> str:
         return " -> ".join("" if end is None else self.compartments[end] for end in (source, target)).strip()
 
     def makes_cases(self, flow: FlowDefinition) -> bool:
-        return flow.target in self.infected and flow.source not in self.infected
+        return flow.target in self.infected_people and flow.source not in self.infected_people
 
     def flows(self, lowering: Lowering) -> tuple[Flow, ...]:
         return tuple(self._flow(flow, lowering) for flow in self.definitions)

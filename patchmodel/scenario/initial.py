@@ -11,6 +11,7 @@ from patchmodel.expressions.tree import Cases, People, PerTriple, Rank
 from patchmodel.files.schema import key_path
 from patchmodel.formulas.evaluation import evaluate
 from patchmodel.process.metapopulation import Metapopulation, Space
+from patchmodel.scenario.disease import Disease
 from patchmodel.scenario.patches import Patches
 from patchmodel.values.lowering import Lowering
 from patchmodel.values.names import Names, Quantity
@@ -29,12 +30,15 @@ def read_initial(section: Mapping[str, Any], names: Names) -> dict[int, Quantity
     return initial
 
 
-def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, compartments: tuple[str, ...]) -> Floats:
+def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, disease: Disease) -> Floats:
     """Expected counts before scaling, as [row, place]. `N` in an expression is the declared density."""
+    compartments, first = disease.compartments, disease.people[0]
     declared = np.zeros((len(compartments) + 1, space.place_count))
-    declared[0] = declared_population(patches, space)
+    declared[first] = declared_population(patches, space)
     counts = np.zeros_like(declared)
-    lowering = Lowering(Metapopulation.at_home(space), len(compartments), scale=1.0)
+    lowering = Lowering(
+        Metapopulation.at_home(space), len(compartments), 1.0, not_in_population=disease.not_in_population
+    )
 
     def where(place: int) -> str:
         return space.describe(place, patches.names)
@@ -45,15 +49,15 @@ def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, com
             if (place := first_true(~(np.isfinite(values) & (values >= 0)))) is not None:
                 raise ScenarioError(f"{where(place)} starts with {values[place]:g}; give a finite count of 0 or more")
         counts[compartment] = values * space.volume
-    if 0 not in initial:
-        others = counts.sum(axis=0)
-        if (place := first_true(others > declared[0] * (1 + _ROUNDING))) is not None:
+    if first not in initial:
+        others = counts[disease.people].sum(axis=0)
+        if (place := first_true(others > declared[first] * (1 + _ROUNDING))) is not None:
             raise ScenarioError(
                 f"{where(place)} starts with {others[place]:.10g} people in the given compartments, but has only "
-                f"{declared[0, place]:.10g}; lower them, raise the population, or give {compartments[0]} too",
+                f"{declared[first, place]:.10g}; lower them, raise the population, or give {compartments[first]} too",
                 "initial",
             )
-        counts[0] = np.maximum(declared[0] - others, 0)
+        counts[first] = np.maximum(declared[first] - others, 0)
     return counts
 
 

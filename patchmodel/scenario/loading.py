@@ -79,7 +79,7 @@ def _interpret(
         document = checked(Document, raw)
     table = list_patches(document.patches, sources)
     _require_columns(added, table.columns, document)
-    names = Names(table.names, read_compartments(document.disease), sources)
+    names = Names(table.names, read_compartments(document.disease), sources, document.disease.not_in_population)
     define_patch_values(document.patches, table, names, sources)
     if document.lattice:
         names.bind("x", Position())

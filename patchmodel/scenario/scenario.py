@@ -106,7 +106,7 @@ class Scenario:
     def major(self) -> float:
         """The number of cases that makes an outbreak major."""
         # Rounded, so that 1,000 people give exactly 100.
-        return self.disease.major or max(round(float(self.process.start.sum()) ** (2 / 3), 6), 1.0)
+        return self.disease.major or max(round(float(self.process.start[self.process.people].sum()) ** (2 / 3), 6), 1.0)
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -131,16 +131,17 @@ class Scenario:
     def _build(self, trace: SparsityTrace) -> Process:
         lattice, coordinates, compartment_count = self.lattice, self.geography.coordinates, len(self.states)
         space = lattice.space(coordinates) if lattice else Space.without_lattice(len(self.patches), coordinates)
-        without_travel = Lowering(Metapopulation.at_home(space), compartment_count, self.scale, trace=trace)
+        outside, first = self.disease.not_in_population, self.disease.people[0]
+        without_travel = Lowering(Metapopulation.at_home(space), compartment_count, self.scale, False, trace, outside)
         metapopulation = self.mobility.metapopulation(without_travel)
-        lowering = Lowering(metapopulation, compartment_count, self.scale, self.is_isolated, trace)
+        lowering = Lowering(metapopulation, compartment_count, self.scale, self.is_isolated, trace, outside)
         flows = self.disease.flows(lowering)
         moves = (*self.mobility.moves(lowering), *(lattice.moves(lowering) if lattice else ()))
         rates = [*(flow.rate for flow in flows), *(move.rate for move in moves), *(metapopulation.time_shares or ())]
         timeline = Timeline.of(rates, float(self.times[-1]))
         self.mobility.check(metapopulation, timeline, self.patches)
 
-        start = initial.at_home(dict(self.initial), self.geography, space, self.states)
+        start = initial.at_home(dict(self.initial), self.geography, space, self.disease)
         with located("scale" if self.scale > 1 else "patches.population"):
             people = max(start.sum(), self.geography.population.sum()) * self.scale
             limits.enforce(float(people), limits.PEOPLE, "people", "use fewer")
@@ -149,7 +150,7 @@ class Scenario:
             patches=self.patches,
             compartments=self.states,
             infected=self.disease.infected,
-            not_in_population=(),
+            not_in_population=outside,
             metapopulation=metapopulation,
             flows=flows,
             moves=moves,
@@ -157,14 +158,14 @@ class Scenario:
             residents=residents,
             odds_away=self.mobility.odds_away(residents, lowering),
             population=initial.declared_population(self.geography, space) * self.scale,
-            remainder=None if 0 in dict(self.initial) else self.states[0],
+            remainder=None if first in dict(self.initial) else self.states[first],
             timeline=timeline,
             times=self.times,
             file=self.provenance.file,
             traits=in_effect(self.traits, self.disease, moves),
         )
         screen(process, {quantity.key: quantity for quantity in self.rates()}, self.scale)
-        return staged(process, self.stages)
+        return staged(process, self.stages, self.disease.seeds_all_stages)
 
     def rates(self) -> list[Quantity]:
         return [

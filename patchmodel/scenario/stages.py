@@ -67,14 +67,17 @@ def _read_entry(arrow: str, raw: Any, disease: Disease, names: Names) -> StagedF
     return StagedFlow(key, source, target, round(stages))
 
 
-def staged(process: Process, entries: tuple[StagedFlow, ...]) -> Process:
-    """Expand a process with a row per compartment into one with a row per stage."""
+def staged(process: Process, entries: tuple[StagedFlow, ...], seeds_all: bool) -> Process:
+    """Expand a process with a row per compartment into one with a row per stage.
+
+    The start is in the first stages, or with `seeds_all` spread evenly over them.
+    """
     for entry in entries:
         for flow in process.flows:
             if (flow.source, flow.target) == (entry.source, entry.target):
                 _require_constant(flow, entry, process.compartments[entry.source])
     entries = tuple(entry for entry in entries if entry.stages > 1)
-    return _Chains(process, entries).process() if entries else process
+    return _Chains(process, entries).process(seeds_all) if entries else process
 
 
 def _per_capita(flow: Flow) -> Formula | None:
@@ -111,7 +114,7 @@ class _Chains:
         self._summed = rewritten([*formulas, *(move.rate for move in process.moves)], summed, only_state_dependent=True)
         self._in_stage = cache(self._of_one_row)
 
-    def process(self) -> Process:
+    def process(self, seeds_all: bool) -> Process:
         base, time_shares = self._base, self._base.metapopulation.time_shares
         owners = [row for row in range(base.cases_row) for _ in self._rows[row]]
         time_shares = time_shares and tuple(time_shares[owner] for owner in owners)
@@ -126,17 +129,19 @@ class _Chains:
                 replace(move, compartments=self._rows_of(move.compartments), rate=self._summed[move.rate])
                 for move in base.moves
             ),
-            start=self._in_first_stages(base.start),
-            residents=self._in_first_stages(base.residents),
+            start=self._seeded(base.start, seeds_all),
+            residents=self._seeded(base.residents, seeds_all),
             odds_away=None if base.odds_away is None else base.odds_away[owners],
         )
 
     def _rows_of(self, compartments: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(row for compartment in compartments for row in self._rows[compartment])
 
-    def _in_first_stages(self, counts: Floats) -> Floats:
+    def _seeded(self, counts: Floats, seeds_all: bool) -> Floats:
         spread = np.zeros((self._rows[-1].stop, counts.shape[1]))
-        spread[[rows[0] for rows in self._rows]] = counts
+        for rows, people in zip(self._rows, counts, strict=True):
+            seeded = rows if seeds_all else rows[:1]
+            spread[seeded] = people / len(seeded)
         return spread
 
     def _of_one_row(self, people: Formula, row: int) -> Formula:

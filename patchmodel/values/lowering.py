@@ -28,8 +28,10 @@ class Lowering:
         scale: float,
         isolated: bool = False,
         trace: SparsityTrace | None = None,
+        not_in_population: tuple[int, ...] = (),
     ) -> None:
         """Patches that are `isolated` mix only with themselves under `@`."""
+        self._people = tuple(row for row in range(compartment_count) if row not in not_in_population)
         self._isolated = isolated
         self._trace = trace or SparsityTrace(Sparsity(is_scaled=scale != 1))
         self.metapopulation = metapopulation
@@ -52,17 +54,16 @@ class Lowering:
         return apply(operation, formula, constant(self.scale * self.space.volume[places]))
 
     def _count(self, row: int | None) -> Formula:
-        return Count(
-            tuple(range(self.compartment_count)) if row is None else (row,), self.metapopulation.subpopulation_count
-        )
+        return Count(self._people if row is None else (row,), self.metapopulation.subpopulation_count)
 
     def _in_presence(self, compartment: int | None) -> Formula:
-        """The people of a compartment (or of all) in each presence, weighted by their time share."""
+        """The people of a compartment (or of the population) in each presence, weighted by their time share."""
         time_shares = self.metapopulation.time_shares
-        if compartment is None and time_shares and len(set(time_shares)) > 1:
-            return _sum([self.in_presence(each) for each in range(self.compartment_count)])
+        if compartment is None and time_shares and len({time_shares[row] for row in self._people}) > 1:
+            return _sum([self.in_presence(row) for row in self._people])
         people = take(self.count(compartment), self.metapopulation.presence_subpopulation)
-        return apply("multiply", people, time_shares[compartment or 0]) if time_shares else people
+        row = self._people[0] if compartment is None else compartment
+        return apply("multiply", people, time_shares[row]) if time_shares else people
 
     def _present(self, compartment: int | None) -> AtRisk:
         total = sum_rows(take(self.in_presence(compartment), self._by_place), self._place_starts)

@@ -81,9 +81,17 @@ class Quantity:
 class Names:
     """The names in scope. Parameters are resolved lazily, which allows any order and detects cycles."""
 
-    def __init__(self, patches: Sequence[str], compartments: Sequence[str], sources: Sources) -> None:
+    def __init__(
+        self,
+        patches: Sequence[str],
+        compartments: Sequence[str],
+        sources: Sources,
+        not_in_population: Sequence[str] = (),
+    ) -> None:
         self.patches = patches
         self.compartments = compartments
+        rows = {self.compartment(name, "disease.not_in_population") for name in not_in_population}
+        self.not_in_population = tuple(sorted(rows))
         index = {name: position for position, name in enumerate(patches)}
         self._reader = ValueReader(index, sources, self._lookup, self._fixed_number)
         self._meanings: dict[str, Expression] = {
@@ -145,14 +153,15 @@ class Names:
         return Quantity(key, expression, tuple(self._uses.pop()), None if isinstance(raw, list | dict) else str(raw))
 
     def by_compartment(self, raw: Any, key: str) -> dict[int, Quantity]:
-        """A value for all compartments, or a table of values for some."""
+        """A value for all compartments in the population, or a table of values for those that it names."""
         if not isinstance(raw, dict) or not any(tidy(name) in self.compartments for name in raw):
             if isinstance(raw, dict) and not raw.keys() & FORMS:
                 for name in raw:
                     if tidy(name) not in self.patches:
                         hint = suggestion(name, [*self.compartments, *self.patches, "graph", "table"])
                         raise ScenarioError(f"{quoted(name)} is neither a compartment nor a patch; {hint}", key)
-            return dict.fromkeys(range(len(self.compartments)), self.read(raw, key))
+            people = (row for row in range(len(self.compartments)) if row not in self.not_in_population)
+            return dict.fromkeys(people, self.read(raw, key))
         given = {self.compartment(name, key): self.read(value, key_path(key, name)) for name, value in raw.items()}
         return dict(sorted(given.items()))  # in the order of a value for all, so that runs of the two stay paired
 
