@@ -16,6 +16,7 @@ from patchmodel.errors import ScenarioError
 from patchmodel.formulas.evaluation import evaluate
 from patchmodel.process.process import Process, patch_graph
 from patchmodel.scenario.disease import FlowDefinition
+from patchmodel.scenario.parameters import describe_parameters
 from patchmodel.scenario.scenario import Scenario
 
 
@@ -32,6 +33,8 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
         "time": {"end": float(scenario.times[-1]), "outputs": len(scenario.times), "unit": scenario.unit},
         "scale": scenario.scale,
         "population": float(scenario.population.sum()),
+        "initial_population": scenario.initial_population,
+        "parameters": describe_parameters(scenario),
         "states": list(scenario.states),
         "infected": list(scenario.infected),
         "patches": {

@@ -31,6 +31,12 @@ def plural(count: float, noun: str) -> str:
     return f"{text} {noun}" if text == "1" else f"{text} {noun}{'es' if noun.endswith('ch') else 's'}"
 
 
+def head_count(at_start: float, declared: float) -> str:
+    """The people that a scenario holds, and its declared population if that is another number."""
+    people = f"{rounded(at_start)} {'person' if rounded(at_start) == '1' else 'people'}"
+    return people if rounded(at_start) == rounded(declared) else f"{people} (declared population {rounded(declared)})"
+
+
 def either(names: Sequence[str]) -> str:
     return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 

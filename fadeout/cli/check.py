@@ -9,7 +9,7 @@ import fadeout
 from fadeout.report.contents import abridged
 from fadeout.terminal import display, options
 from fadeout.terminal.display import say
-from fadeout.wording import duration, moment, plural, rounded
+from fadeout.wording import duration, head_count, moment, plural, rounded
 from patchmodel.errors import listed, quoted
 
 
@@ -29,6 +29,7 @@ def check(
 
 def show_description(facts: Mapping[str, Any]) -> None:
     _show_inputs(facts)
+    _show_parameters(facts["parameters"])
     _show_equations(facts)
     say()
     _show_travel(facts["mobility"])
@@ -40,7 +41,7 @@ def _show_inputs(facts: Mapping[str, Any]) -> None:
     time, patches = facts["time"], facts["patches"]
     say(facts["title"], "bold")
     say(
-        f"{plural(len(patches), 'patch')} with {rounded(facts['population'])} people at scale "
+        f"{plural(len(patches), 'patch')} with {head_count(facts['initial_population'], facts['population'])} at scale "
         f"{facts['scale']:g}; {time['outputs']:,} outputs up to {moment(time['end'], time['unit'])}."
     )
     if lattice := facts["lattice"]:
@@ -56,6 +57,41 @@ def _show_inputs(facts: Mapping[str, Any]) -> None:
             say(f"  {line}")
     rows = [[name, *map(rounded, (patch["population"], *patch["start"].values()))] for name, patch in patches.items()]
     display.show_table(["patch", "population", *(f"{name}(0)" for name in facts["states"])], abridged(rows))
+
+
+def _show_parameters(parameters: Mapping[str, Mapping[str, Any]]) -> None:
+    if parameters:
+        say("Parameters:")
+        for name, parameter in parameters.items():
+            say(f"  {name} = {_understood(parameter)}")
+        say()
+
+
+def _understood(parameter: Mapping[str, Any]) -> str:
+    """As in `0.25 (1 / 4)`, or `0.4 at t = 0, and 0.1 to 0.4 over time (0.4 - 0.3 * (t > 20))`."""
+
+    def span(ends: list[float | None]) -> str:
+        return " to ".join(dict.fromkeys(map(number, ends)))
+
+    def number(value: float | None) -> str:
+        return "not finite" if value is None else f"{value:,.12g}" if value.is_integer() else f"{value:.6g}"
+
+    per, depends_on, written = parameter["per"], parameter["depends_on"], parameter["expression"]
+    if parameter["range"] is None:
+        text = f"a value by {per}"
+    elif per is None:
+        text = span(parameter["range"])
+    elif per == "pair":
+        text = f"{span(parameter['range'])} on {plural(parameter['count'], 'pair')}"
+    else:
+        text = f"{', '.join(map(number, parameter['values'] or ())) or span(parameter['range'])} by {per}"
+    if depends_on and parameter["range"]:
+        text += " at t = 0"
+    if parameter["range_in_time"]:
+        text += f", and {span(parameter['range_in_time'])} over time"
+    elif depends_on:
+        text += f", changing with {' and '.join(depends_on)}"
+    return f"{text} ({written})" if written and written != text else text
 
 
 def _show_equations(facts: Mapping[str, Any]) -> None:

@@ -6,7 +6,7 @@ must neither show that path nor depend on it.
 
 import hashlib
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ def record(command: str, scenario: Scenario, findings: dict[str, Any]) -> dict[s
         **findings,
         "scale": scenario.scale,
         "population": float(scenario.population.sum()),
+        "initial_population": scenario.initial_population,
         "notices": notices(scenario),
         "versions": _versions(),
         "scenario": as_typed(scenario.to_dict(), scenario),
@@ -77,6 +78,10 @@ def notices(scenario: Scenario) -> list[str]:
     for path, name in _typed_names(scenario).items():
         texts = [text.replace(path, name) for text in texts]
     return texts
+
+
+def only_of_b(of_a: Collection[str], of_b: Iterable[str]) -> list[str]:
+    return [f"in B, {notice}" for notice in of_b if notice not in of_a]
 
 
 def mapped(value: Any, change: Callable[[Any], Any]) -> Any:

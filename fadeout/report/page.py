@@ -44,7 +44,7 @@ def report_html(
         byline=byline,
         tables=tables,
         figure=base64.b64encode(figure).decode(),
-        notes=_notes(summary, scenarios),
+        notes=_abridged([*_notices(summary), *summary.get("notes", ())]),
         models=[_model(scenario, own) for scenario, own in zip(scenarios, keys, strict=True)],
         changes=list(_changes(keys[0], keys[1], summary["changed_keys"])) if len(keys) == 2 else [],
         reproduction=reproduction,
@@ -55,7 +55,10 @@ def report_html(
 
 def notebook_html(summary: Mapping[str, Any], byline: str, tables: Sequence[SummaryTable]) -> str:
     """Without the figure, which can take seconds to draw."""
-    return _template("notebook.html").render(summary=summary, byline=byline, tables=tables, no_math=NO_MATH)
+    notes = _abridged(_notices(summary))
+    return _template("notebook.html").render(
+        summary=summary, byline=byline, tables=tables, notes=notes, no_math=NO_MATH
+    )
 
 
 def _template(name: str) -> jinja2.Template:
@@ -113,10 +116,12 @@ def _flat(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield name, value
 
 
-def _notes(summary: Mapping[str, Any], scenarios: Sequence[Scenario]) -> list[str]:
-    notes = list(summary.get("notes", ()))
-    for scenario in scenarios:
-        notes += provenance.notices(scenario)
+def _notices(summary: Mapping[str, Any]) -> list[str]:
+    own = summary.get("notices", ())
+    return [*own, *provenance.only_of_b(own, summary.get("b", {}).get("notices", ()))]
+
+
+def _abridged(notes: list[str]) -> list[str]:
     notes = list(dict.fromkeys(notes))
     more = len(notes) - _MOST_NOTES
     return notes if more <= 0 else [*notes[:_MOST_NOTES], f"… and {more:,} more in summary.json."]

@@ -12,7 +12,7 @@ import pandas as pd
 from fadeout.output.provenance import record
 from fadeout.report.contents import Headings, SummaryTable
 from fadeout.report.reproduction import Reproduction, scenario_arguments, shell_command
-from fadeout.wording import plural, rounded
+from fadeout.wording import head_count, plural
 from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -34,8 +34,9 @@ class Result(ABC):
     def plot(self) -> "Figure": ...
 
     def byline(self) -> str:
-        patches, people = plural(len(self.scenario.patches), "patch"), rounded(self.scenario.population.sum())
-        return f"{patches}, {people} people{' before scaling' if self._is_rescaled() else ''}; {self._work()}"
+        patches = plural(len(self.scenario.patches), "patch")
+        people = head_count(self.scenario.initial_population, self.scenario.population.sum())
+        return f"{patches}, {people}{' before scaling' if self._is_rescaled() else ''}; {self._work()}"
 
     def summary_tables(self) -> list[SummaryTable]:
         """The few rows that the terminal, the report and a notebook show. The main table comes first."""

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from itertools import islice
 from typing import Any
@@ -73,7 +73,7 @@ def _key(name: str) -> str:
     return name if _BARE_KEY.fullmatch(name) else inline(name)
 
 
-def scenario_html(title: str, size: str, keys: Mapping[str, Any]) -> str:
+def scenario_html(title: str, size: str, keys: Mapping[str, Any], notices: Iterable[str]) -> str:
     rows = [
         _row(section if position == 0 else "", key, brief(value))
         for section, entries in keys.items()
@@ -82,6 +82,7 @@ def scenario_html(title: str, size: str, keys: Mapping[str, Any]) -> str:
         if value is not None
     ]
     heading = f"<p><strong>{_text(title)}</strong><br>{_text(size)}</p>"
+    heading += "".join(f"<p><strong>Note:</strong> {_text(notice)}</p>" for notice in notices)
     return f'<div class="{NO_MATH}">{heading}<table>{"".join(rows)}</table></div>'
 
 

@@ -7,6 +7,7 @@ found by evaluating each rate with some compartments empty, so neither their ord
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from math import isclose
+from weakref import WeakKeyDictionary
 
 import networkx as nx
 import numpy as np
@@ -33,7 +34,16 @@ class Structure:
     ambiguity: str | None  # why the flows do not settle who is infected
 
 
+_KNOWN: WeakKeyDictionary[Process, Structure] = WeakKeyDictionary()
+
+
 def structure_of(process: Process) -> Structure:
+    if process not in _KNOWN:
+        _KNOWN[process] = _infer(process)
+    return _KNOWN[process]
+
+
+def _infer(process: Process) -> Structure:
     graph = _FlowGraph(process)
     infected, ambiguity = graph.infected()
     susceptible = {each.source for each in graph.arrows if each.source and graph.is_infection(each, infected)}

@@ -12,7 +12,9 @@ import networkx as nx
 
 from patchmodel import limits
 from patchmodel.errors import ScenarioError, located, quoted
+from patchmodel.expressions.parser import NAME
 from patchmodel.files.schema import FORMAT, Document, TableOptions
+from patchmodel.files.writing import leaves_of
 from patchmodel.tables.frames import from_python
 from patchmodel.values.graphs import as_lists
 
@@ -145,6 +147,15 @@ def apply_setting(document: dict[str, Any], name: str, value: Any, find: Callabl
     with located(".".join(path)):
         section[key] = _with_files_found(key, plain(value, key), find)
     return key if is_new and path[:-1] == ["parameters"] else None
+
+
+def replaced_words(before: Any, after: Any) -> Iterator[str]:
+    """The names in the expressions that settings have replaced. Sections that they did not touch are shared."""
+    if isinstance(before, dict) and isinstance(after, dict) and before is not after:
+        for key, value in before.items():
+            yield from replaced_words(value, after.get(key))
+    elif before is not after:
+        yield from (word for leaf in leaves_of(before) if isinstance(leaf, str) for word in NAME.findall(leaf))
 
 
 def _with_files_found(key: str, value: Any, find: Callable[[str], str]) -> Any:

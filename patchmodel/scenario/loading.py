@@ -64,6 +64,7 @@ def _interpret(
 ) -> Scenario:
     documents.check_format(raw)
     earlier_settings, set_columns = (origin.settings, origin.set_columns) if origin else ((), ())
+    unchanged = dict(raw)
     added = []  # parameters that the file does not have
     had_table = isinstance(raw.get("patches"), dict) and "table" in raw["patches"]
     for setting, value in settings.items():
@@ -87,9 +88,11 @@ def _interpret(
     for parameter in document.parameters:
         if parameter in table.columns and parameter not in (*set_columns, *added):
             sources.notice(f"parameters.{parameter} takes the place of the table's column of that name")
-        names.named(tidy(parameter))
 
     scale = names.positive_number(document.scale, "scale")
+    parameters = list(map(tidy, document.parameters))
+    set_names = {tidy(path[1]) for path in paths if path[0] == "parameters" and len(path) > 1}
+    replaced = {*(origin.replaced_words if origin else ()), *documents.replaced_words(unchanged, raw)}
     return Scenario(
         name=name,
         title=document.title or name,
@@ -104,6 +107,7 @@ def _interpret(
         initial=tuple(read_initial(document.initial, names).items()),
         stages=read_stages(document.stages, disease, names),
         traits=read_traits(document.traits, names),
+        parameters={name: names.resolved(name) for name in parameters},
         provenance=Provenance(
             file=file,
             folder=sources.folder.absolute(),
@@ -117,6 +121,10 @@ def _interpret(
             readings=sources.readings,
             hashes=tuple(sources.hashes.items()),
             notices=tuple(sources.notices),
+            replaced_words=frozenset(replaced),
+            # Last, when all sections are read. To set beta in place of "R0 * gamma" is no slip, unless R0 is set too.
+            set_in_vain=tuple(names.unused(name for name in parameters if name in set_names)),
+            unused=tuple(names.unused((name for name in parameters if name not in set_names), replaced)),
         ),
     )
 

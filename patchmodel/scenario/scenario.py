@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,9 @@ from patchmodel.process.metapopulation import Metapopulation, Space
 from patchmodel.process.process import Process, Traits
 from patchmodel.process.timeline import Timeline
 from patchmodel.scenario import documents, initial
+from patchmodel.scenario.diagram import Diagram
 from patchmodel.scenario.disease import Disease
+from patchmodel.scenario.notices import Review, unused_notices
 from patchmodel.scenario.patches import Patches
 from patchmodel.scenario.screening import screen
 from patchmodel.scenario.stages import StagedFlow, staged
@@ -44,6 +47,9 @@ class Provenance:
     readings: Mapping[Hashable, Reading]
     hashes: tuple[tuple[str, str], ...]  # each table and its SHA-256
     notices: tuple[str, ...]  # what had to be assumed in reading
+    replaced_words: frozenset[str]  # the names in the expressions that settings have replaced
+    set_in_vain: tuple[str, ...]  # parameters and columns that are set, and that nothing uses
+    unused: tuple[str, ...]  # the other parameters that nothing uses
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +69,7 @@ class Scenario:
     initial: tuple[tuple[int, Quantity], ...]
     stages: tuple[StagedFlow, ...]
     traits: Traits  # as given; those of the process are the ones that have an effect
+    parameters: Mapping[str, Quantity]
     provenance: Provenance
     is_isolated: bool = False
     least_sparsity: Sparsity = field(default_factory=Sparsity)  # shared by scenarios that differ only in numbers
@@ -78,12 +85,12 @@ class Scenario:
             array.flags.writeable = False
 
     def __repr__(self) -> str:
-        return f"<Scenario {self.name!r}: {len(self.patches)} patches, {self.population.sum():,.0f} people>"
+        return f"<Scenario {self.name!r}: {len(self.patches)} patches, {self.initial_population:,.0f} people>"
 
     def _repr_html_(self) -> str:
         count = len(self.patches)
-        size = f"{count:,} {'patch' if count == 1 else 'patches'}, {self.population.sum():,.0f} people"
-        return scenario_html(self.title, f"{size} at scale {self.scale:g}", self.provenance.keys)
+        size = f"{count:,} {'patch' if count == 1 else 'patches'}, {self.initial_population:,.0f} people"
+        return scenario_html(self.title, f"{size} at scale {self.scale:g}", self.provenance.keys, self.notices)
 
     @property
     def patches(self) -> tuple[str, ...]:
@@ -106,12 +113,32 @@ class Scenario:
     def major(self) -> float:
         """The number of cases that makes an outbreak major."""
         # Rounded, so that 1,000 people give exactly 100.
-        return self.disease.major or max(round(float(self.process.start[self.process.people].sum()) ** (2 / 3), 6), 1.0)
+        return self.disease.major or max(round(self.initial_population ** (2 / 3), 6), 1.0)
 
     @property
+    def initial_population(self) -> float:
+        """The people at t = 0, which differs from the declared population if [initial] says so."""
+        return float(self.process.start[self.process.people].sum())
+
+    @cached_property
     def notices(self) -> tuple[str, ...]:
-        effective = self.process.traits
-        return (*self.provenance.notices, *no_effect_notices(self.traits, effective), *self.mobility.notices(effective))
+        """Likely slips in the model, and then what had to be assumed in reading it."""
+        origin, effective = self.provenance, self.process.traits
+        review = Review(
+            Diagram(self.disease, self.process, (rate.expression for rate in self.rates())),
+            self.process,
+            {self.states[compartment]: quantity for compartment, quantity in self.initial},
+            self.scale,
+            origin.scale,
+            chose_seed_stages="seed_stages" in origin.keys["disease"],
+        )
+        return (
+            *unused_notices(origin.set_in_vain, origin.unused),
+            *review.notices(),
+            *origin.notices,
+            *no_effect_notices(self.traits, effective),
+            *self.mobility.notices(effective),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario's keys, with all settings and the scale applied."""

@@ -82,8 +82,10 @@ def _refuse_unless_vanishing(process: Process, flow: Flow, quantity: Quantity, s
             if np.any(rate != 0):
                 source, text = process.compartments[flow.source], quantity.text or "…"
                 factor = f"({text})" if re.search(r"[-+<>=]", text) else text
+                each, in_all = (quoted(f"{factor} * {by}", 200) for by in (source, f"({source} > 0)"))
                 raise ScenarioError(
                     f"this is the total flow, so it must vanish when no {source} is left; "
-                    f"for a rate per person, write {quoted(f'{factor} * {source}', 200)}",
+                    f"for a rate per person, write {each}; "
+                    f"for that many people per unit of time, while any are left, write {in_all}",
                     flow.key,
                 )

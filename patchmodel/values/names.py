@@ -1,7 +1,7 @@
 """Name resolution: parameters, compartments and built-in names, and what a value may depend on."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -106,6 +106,7 @@ class Names:
         self._quantities: dict[str, Quantity] = {}
         self._resolving: list[str] = []
         self._uses: list[list[Quantity]] = []
+        self._in_use: set[Quantity] = set()  # what the other sections name
         self.columns: dict[str, str] = {}  # a table's columns by their folded names: headers come in any case
         self.unavailable = {
             "distance": "'distance' needs coordinates; give x and y, or lon and lat, under [patches]",
@@ -132,8 +133,29 @@ class Names:
                     taken_by = "a compartment" if tidy(name) in self.compartments else "a built-in value"
                     raise ScenarioError(f"{quoted(name)} is already {taken_by}; choose another name")
             self.define(tidy(name), key, raw)
+        for name in parameters:
+            self.resolved(tidy(name))
+
+    def unused(self, names: Iterable[str], also_used: Iterable[str] = ()) -> list[str]:
+        """Those of the names that no section has read so far, directly or through parameters."""
+        used, queue = (
+            set(),
+            [*self._in_use, *(self._quantities[name] for name in also_used if name in self._quantities)],
+        )
+        while queue:
+            if (quantity := queue.pop()) not in used:
+                used.add(quantity)
+                queue += quantity.uses
+        return [name for name in names if self._quantities.get(name) not in used]
 
     def named(self, name: str) -> Quantity:
+        quantity = self.resolved(name)
+        if not self._resolving:
+            self._in_use.add(quantity)
+        return quantity
+
+    def resolved(self, name: str) -> Quantity:
+        """As `named`, but it does not count as a use."""
         if name not in self._quantities:
             key, raw = self._definitions[name]
             if name in self._resolving:

@@ -47,6 +47,7 @@ def _scenarios(
     a: str, b: str | None, settings: list[str], shared: list[str], scale: float
 ) -> tuple["Scenario", "Scenario"]:
     from fadeout.catalogue import load
+    from fadeout.output.provenance import only_of_b
     from patchmodel.errors import ScenarioError
     from patchmodel.scenario.documents import parse_setting
 
@@ -57,7 +58,7 @@ def _scenarios(
     baseline = options.load(a, shared, scale)
     unchanged = baseline if b in (None, a) else load(b, **in_both).scaled(scale)
     other = load(unchanged, **dict(map(parse_setting, settings)))
-    display.show_notices(notice for notice in other.notices if notice not in baseline.notices)
+    display.show_notices(only_of_b(baseline.notices, other.notices))
     if settings and unchanged is not baseline:
         display.show_notices(["--set changes B alone; --set-both changes A too"])
     return baseline, other

@@ -1,7 +1,7 @@
 """The points of a sweep."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, TypeAlias
@@ -12,6 +12,7 @@ from patchmodel import limits
 from patchmodel.errors import ScenarioError, located, quoted
 from patchmodel.scenario.documents import setting_path
 from patchmodel.scenario.scenario import Scenario
+from patchmodel.tables.cells import tidy
 
 Vary: TypeAlias = Mapping[str, Iterable[float] | str]
 Point: TypeAlias = dict[str, float]  # settings
@@ -43,6 +44,17 @@ def read_axes(vary: Vary, scenario: Scenario, taken: Iterable[str]) -> list[Axis
     with located("vary"):
         limits.enforce(math.prod(len(axis.values) for axis in axes), _MOST_POINTS, "points", "use fewer values")
     return axes
+
+
+def refuse_unused(axes: Iterable[Axis], scenario: Scenario, unused: Collection[str]) -> None:
+    for axis in axes:
+        section, *keys = setting_path(scenario.provenance.keys, axis.name)
+        if section == "parameters" and keys and (name := tidy(keys[0])) in unused:
+            raise ScenarioError(
+                f"nothing uses {quoted(name)}, so it would change no result; "
+                "write it in the rate that is meant, or vary another name",
+                f"vary {axis.name}",
+            )
 
 
 def points(axes: Iterable[Axis]) -> list[Point]:

@@ -101,6 +101,9 @@ def sweep(scenario: Source, vary: grid.Vary, runs: int = 100, **options: Unpack[
     scenario = load(scenario, scale=options["scale"])
     axes = grid.read_axes(vary, scenario, taken=(*_COLUMNS, "patch"))
     points = grid.points(axes)
+    with _variant(scenario, points[0]) as first:
+        unused = first.provenance.set_in_vain
+    grid.refuse_unused(axes, scenario, unused)
 
     # Each pass builds its scenarios anew: a grid of large ones would not fit in memory.
     with job.identified_by("sweep", [scenario], vary=[[axis.name, axis.values] for axis in axes]):
