@@ -34,7 +34,8 @@ def plural(count: float, noun: str) -> str:
 def head_count(at_start: float, declared: float) -> str:
     """The people that a scenario holds, and its declared population if that is another number."""
     people = f"{rounded(at_start)} {'person' if rounded(at_start) == '1' else 'people'}"
-    return people if rounded(at_start) == rounded(declared) else f"{people} (declared population {rounded(declared)})"
+    is_same = rounded(at_start) == rounded(declared) or math.isclose(at_start, declared)
+    return people if is_same else f"{people} (declared population {rounded(declared)})"
 
 
 def either(names: Sequence[str]) -> str:

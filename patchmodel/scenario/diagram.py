@@ -21,10 +21,8 @@ DEAD, TALLY, RESERVOIR, VECTOR = "the dead", "a cumulative count", "a reservoir"
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _DEAD = re.compile(r"dead|death|died|deceased|fatalit|funeral|buried|burial|corpse|carcass|killed|morts?$|muert")
 _DIAGNOSED = re.compile(r"x$|diag|det")
-_ANIMAL = re.compile(
-    r"vec|mos[qz]?$|mosquito|anoph|aedes|midge|tsetse|snail|animal|rodent|livestock|cattle|wildlife|poultry"
-    r"|(tick|flea|bird|rat|bat|dog|pig|cow|camel|bug)s?$|(sand)?fl(y|ies)$"
-)
+_VECTOR = re.compile(r"vec|mos[qz]?$|mosquito|anoph|aedes|midge|tsetse|snail|(tick|flea|bug)s?$|(sand)?fl(y|ies)$")
+_ANIMAL = re.compile(r"animal|rodent|livestock|cattle|wildlife|poultry|(bird|rat|bat|dog|pig|cow|camel)s?$")
 _FEMALE = re.compile(r"[fw]$|fem|wom")
 
 
@@ -153,12 +151,15 @@ class Diagram:
         others = {name for host in hosts if host != part for name in host} - self.outside
         if not others:
             return None
-        if part & self.outside or all(_has_word(name, _ANIMAL) for name in part & self.exposed):
+        has_people = not all(_has_word(name, _VECTOR) or _has_word(name, _ANIMAL) for name in others & self.exposed)
+        if all(_has_word(name, _VECTOR) or (has_people and _has_word(name, _ANIMAL)) for name in part & self.exposed):
             return VECTOR
         own = {name for link in self._infections if link.source in part for name in link.reads}
         infects_others = any(link.reads & part for link in self._infections if link.source in others)
         if not (own & others and infects_others) or own & part:
             return None
+        if part & self.outside & (self.exposed | self.listed):  # only some of them are listed there
+            return VECTOR
         is_sexual = any(_FEMALE.match(_suffix(name)) for name in (others | part) & self.exposed)
         if all(_suffix(name) in ("v", "m") for name in part & self.exposed) and not is_sexual:
             return VECTOR

@@ -19,6 +19,7 @@ _ROUNDING = 0.005  # of the population: counts typed to three digits, or a few s
 _MANY_SEEDS = 100
 _SOME_SEEDS, _LARGE_SHARE = 20, 0.02  # or so many, if they are this share of the population
 _LONGEST_LIST = 20
+_MOST_LINES = 4
 
 
 def unused_notices(set_in_vain: Sequence[str], unused: Sequence[str]) -> Iterator[str]:
@@ -69,12 +70,11 @@ class Review:
         if self.process.remainder or (patch := first_true(is_off)) is None:
             yield from self._fractions(given)
             return
-        example = max(given or inside[:1], key=lambda name: diagram.start[name][patch])
         is_percent = abs(total[patch] - 100) <= 100 * _ROUNDING and declared[patch] > 100
         if is_percent and not any(map(_is_derived, map(self.initial.__getitem__, given))):
-            fix = f"if these are percentages, write each as in {self._as_share(example, ' / 100')}"
+            fix = f"if these are percentages, write {self._as_shares(given, ' / 100')}"
         elif total[patch] < declared[patch] and 0 < total[patch] <= 1 + _ROUNDING:
-            fix = f"if these are shares, write each as in {self._as_share(example)}"
+            fix = f"if these are shares, write {self._as_shares(given)}"
         elif self._omits_immune() and (total <= declared * (1 + _ROUNDING)).all():
             yield from self._fractions(given)
             return
@@ -103,13 +103,16 @@ class Review:
             if 0 < most * self.own_scale < 1 and not _is_derived(self.initial[name]):
                 yield (
                     f"initial.{name} is a count, and gives {_number(most)} of one person; "
-                    f"for a share of the population, write {self._as_share(name)}"
+                    f"for a share of the population, write {self._as_shares([name])}"
                 )
 
-    def _as_share(self, name: str, divisor: str = "") -> str:
-        whole, text = "N" if self.process.has_lattice else "population", self.initial[name].text or "…"
-        factor = text if text.replace(".", "").isalnum() else f"({text})"
-        return f"{name} = {inline(f'{factor}{divisor} * {whole}')}"
+    def _as_shares(self, names: Sequence[str], divisor: str = "") -> str:
+        whole, lines = "N" if self.process.has_lattice else "population", []
+        for name in names[:_MOST_LINES]:
+            text = self.initial[name].text or "…"
+            factor = text if text.replace(".", "").isalnum() else f"({text})"
+            lines.append(f"{name} = {inline(f'{factor}{divisor} * {whole}')}")
+        return _joined(lines + ["so on"] * (len(names) > _MOST_LINES))
 
     def _remainder(self) -> Iterator[str]:
         diagram, first = self.diagram, self.process.remainder
@@ -182,17 +185,9 @@ class Review:
         silent = structure.infected - structure.infectious
         entries = {target for source, target in moves.edges if source not in structure.infected and target in silent}
         entries |= {name for name in silent if not moves.in_degree(name)}
-        # The vaccinated who join the recovered are not latent.
-        entries -= self._recovered(entries, structure.infectious, structure.susceptible - structure.infected)
         latent = {name for layer in nx.bfs_layers(moves.subgraph(silent), list(entries)) for name in layer}
-        latent -= self._recovered(latent - entries, structure.infectious, frozenset())
+        latent -= {target for source, target in moves.edges if source in structure.infectious} - entries
         return self.diagram.in_order((structure.infectious | latent) - self.diagram.listed)
-
-    def _recovered(self, names: set[str], infectious: frozenset[str], susceptible: frozenset[str]) -> set[str]:
-        """Those that the infectious enter, and that no susceptible enters by infection."""
-        links = self.diagram.links
-        by_contact = {link.target for link in links if link.source in susceptible and link.reads & infectious}
-        return {link.target for link in links if link.source in infectious and link.target in names - by_contact}
 
     def _unlisted_notices(self, unlisted: Sequence[str]) -> Iterator[str]:
         if not self._may_hide_infection():
