@@ -29,11 +29,11 @@ _MOST_INFECTIONS = 20_000_000  # about 2 GB, with their table
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    trajectory: Ints  # [time, patch, row]: the compartments and then cumulative cases, by home
+    trajectory: Ints  # [time, patch, row]: the compartments and then the counters, by home
     profile: Ints  # [time, place, compartment]; there are no places without a lattice
-    peak: int  # of all infected, in continuous time
+    peak: int  # of the infected in the population, in continuous time
     peak_time: float
-    extinct_at: float  # nan if any infected are left at the end
+    extinct_at: float  # nan if any infected compartment, in the population or not, is occupied at the end
     events: int
     best_batch: int = 1  # its engine is quickest if asked for a multiple of this many runs at a time
     records: Mapping[str, np.ndarray] = field(default_factory=dict)  # "infections" as INFECTION, "findings" as JSON

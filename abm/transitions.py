@@ -17,7 +17,7 @@ from scipy import sparse
 from patchmodel.arrays import Ints
 from patchmodel.formulas.algebra import take
 from patchmodel.formulas.nodes import Apply, Constant, Count, Formula, Sum, Take, in_order
-from patchmodel.process.process import Flow, Landing, Move, Process, Trip
+from patchmodel.process.process import Change, Flow, Landing, Move, Process, Trip
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ class Transition:
     is_case: bool
     trip: Trip | None  # None for a flow
     choice: Choice
+    increments: Change = ()  # of the counters, at the origin
 
     @property
     def size(self) -> int:
@@ -61,7 +62,8 @@ class Transition:
     def change(self, rows: int) -> tuple[int, ...]:
         """An event's change to the counts of one subpopulation; for a move, those of its origin."""
         change = [0] * rows
-        change[-1] += self.is_case
+        for row, delta in self.increments:
+            change[row] += delta
         if self.source is not None:
             change[self.source] -= 1
         if self.target is not None and self.trip is None:
@@ -84,7 +86,7 @@ class Transitions:
         ]
         self.sums = [node for node in in_order(self.formulas) if isinstance(node, Sum)]
 
-        changes = [transition.change(process.cases_row + 1) for transition in self.all]
+        changes = [transition.change(len(process.rows)) for transition in self.all]
         self._changes = list(dict.fromkeys(changes))
         self.first_update_key = [self._changes.index(change) * self.subpopulations for change in changes]
         self.at_start = len(self._changes) * self.subpopulations
@@ -124,7 +126,7 @@ def _flow_transition(flow: Flow) -> Transition:
     at_risk = flow.at_risk
     weights = at_risk.total if at_risk.is_shared and isinstance(at_risk.total, Sum) else None
     choice = Choice(at_risk.starts, at_risk.subpopulations, at_risk.subpopulations, weights)
-    return Transition(flow.rate, flow.source, flow.target, flow.is_case, None, choice)
+    return Transition(flow.rate, flow.source, flow.target, flow.is_case, None, choice, flow.increments)
 
 
 def _move_transitions(move: Move, subpopulations: int) -> list[Transition]:

@@ -24,7 +24,7 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
     """Read the scenario, and describe its patches, mobility and equations, and the expected cost of a run."""
     scenario = load(scenario, scale=scale)
     process, lattice = scenario.process, scenario.lattice
-    start = process.sum_stages(process.by_home(process.start))[:, :-1].tolist()
+    start = process.sum_stages(process.by_home(process.start))[:, scenario.disease.compartment_rows].tolist()
     events = solver.solve(process).events
     if (engine := engines.permitted("auto", process)) == "auto":
         engine = automatic.choice(process, events)
@@ -37,6 +37,8 @@ def check(scenario: Source, *, scale: float = 1) -> dict[str, Any]:
         "parameters": describe_parameters(scenario),
         "states": list(scenario.states),
         "infected": list(scenario.infected),
+        "not_in_population": list(scenario.not_in_population),
+        "seed_stages": "even" if scenario.disease.seeds_all_stages else "first",
         "patches": {
             name: {"population": people, "start": dict(zip(scenario.states, counts, strict=True))}
             for name, people, counts in zip(scenario.patches, scenario.population.tolist(), start, strict=True)
@@ -95,7 +97,7 @@ def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
         compartments = tuple(
             compartment for compartment, each in enumerate(metapopulation.time_shares or ()) if each is shares
         )
-        key = "mobility.share" + ("" if len(compartments) == len(process.compartments) else f" ({len(found) + 1})")
+        key = "mobility.share" + ("" if set(compartments) >= set(process.people) else f" ({len(found) + 1})")
         found.append(
             (key, compartments, shares, slice(metapopulation.subpopulation_count, None), metapopulation.presence_count)
         )
@@ -103,6 +105,8 @@ def _travel(scenario: Scenario) -> dict[str, dict[str, Any]]:
     for key, compartments, formula, routes, size in found:
         rates = evaluate(formula, size, process.start, 0.0)[routes]
         rates = rates[np.isfinite(rates) & (rates > 0)]
+        if not (len(rates) or formula.timed or formula.state_dependent or set(compartments) & set(process.people)):
+            continue  # the time shares of those that mobility leaves at home
         described[key] = {
             "what": "shares" if metapopulation.time_shares else "hopping rates" if "diffusion" in key else "rates",
             "states": list(dict.fromkeys(process.compartments[row] for row in compartments)),

@@ -9,7 +9,7 @@ from abm.run import Run, refuse_long_list
 from patchmodel import limits
 from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import located
-from patchmodel.process.process import Process
+from patchmodel.process.process import CASES, Process
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RUNS_FOR_RADIX = 500
@@ -67,13 +67,13 @@ class EnsembleStatistics(Reducer):
     """Statistics are arrays [time, patch, row], whose last patch is the total."""
 
     def __init__(self, process: Process, runs: int, keep: int, major: float) -> None:
-        times, patches, rows = len(process.times), len(process.patches), len(process.first_rows)
+        times, patches, rows = len(process.times), len(process.patches), len(process.output_rows)
         shape = (times, patches + 1, rows)
         self.outcomes = np.zeros(runs, OUTCOME)
         self.kept: Ints = np.empty((min(keep, runs), times, patches, rows), np.int64)
         self.spared = np.zeros(patches, np.int64)  # major outbreaks with no case in the patch
         self.sample = np.empty((min(runs, max(1, _QUANTILE_BYTES // (8 * int(np.prod(shape))))), *shape))
-        self._major = major
+        self._major, self._cases_row = major, process.output_rows.index(CASES)
         # Sums of differences from run 0: integers, and small even where the counts are billions.
         self._sum, self._squares, self._major_sum = np.zeros((3, *shape))
         self._profile_sum = np.zeros((times, *process.sum_stages(process.by_place(process.start)).shape))
@@ -93,7 +93,7 @@ class EnsembleStatistics(Reducer):
             return
         counts, own = np.array([run.trajectory for run in runs]), slice(self.count, self.count + len(runs))
         trajectories = with_total(counts)
-        cases = trajectories[:, -1, -1, -1]
+        cases = trajectories[:, -1, -1, self._cases_row]
         is_major = cases >= self._major
         self.outcomes[own] = [
             (size, run.peak, run.peak_time, run.extinct_at, major, run.events)
@@ -101,7 +101,7 @@ class EnsembleStatistics(Reducer):
         ]
         for store, values in ((self.kept[own], counts), (self.sample[own], trajectories)):
             store[:] = values[: len(store)]
-        self.spared += (trajectories[is_major, -1, :-1, -1] == 0).sum(axis=0)
+        self.spared += (trajectories[is_major, -1, :-1, self._cases_row] == 0).sum(axis=0)
         if self._profile_sum.size:
             _accumulate(self._profile_sum, np.array([run.profile for run in runs], float))
             if (self.count == 0 or is_major.any()) and self._shown_run >= self.count:

@@ -29,15 +29,19 @@ class ScaledDown:
 
 def scaled_down(original: Scenario, most_agents: int, on_step: Callable[[], None] = lambda: None) -> ScaledDown:
     """With at most this many people at a time along the ODE, and about as many events in a step."""
-    people = float(original.process.start.sum())
+    people = _people(original)
     first = _divided(original, _round_up(people / most_agents), on_step)
-    peak_load = first.ode.trajectory[..., :-1].sum(axis=(1, 2)).max() / most_agents
+    peak_load = first.ode.trajectory[..., original.disease.people].sum(axis=(1, 2)).max() / most_agents
     event_load = first.ode.events / (len(original.times) - 1) / most_agents
     wanted = max(
         min(first.divisor * peak_load, people / _FEWEST_FOUNDERS),
         min(first.divisor * event_load, _MOST_REDUCTION * people / most_agents),
     )
     return _divided(original, _round_up(wanted), on_step) if wanted > _SLACK * first.divisor else first
+
+
+def _people(scenario: Scenario) -> float:
+    return float(scenario.process.start[scenario.process.people].sum())
 
 
 def _round_up(ratio: float) -> int:
@@ -50,17 +54,15 @@ def _round_up(ratio: float) -> int:
 def _divided(original: Scenario, divisor: int, on_step: Callable[[], None]) -> ScaledDown:
     scenario, note = original.scaled(1 / divisor), ""
     if divisor > 1:
-        before, after = (float(each.process.start.sum()) for each in (original, scenario))
+        before, after = _people(original), _people(scenario)
         note = (
             f"Scaled down to 1 in {divisor:,}: {plural(round(after), 'agent')} for {rounded(before)} people, "
             "so stochastic effects are stronger than at full size."
         )
-        compartments = [
-            compartment
-            for compartment, _ in original.initial
-            if compartment in original.disease.infected or not original.infected
-        ]
-        seeds = float(original.process.sum_stages(original.process.start.sum(axis=1))[compartments].sum())
+        disease, start = original.disease, original.process.sum_stages(original.process.start.sum(axis=1))
+        seeded = disease.infected_people if start[disease.infected_people].any() else disease.infected or disease.people
+        compartments = [compartment for compartment, _ in original.initial if compartment in seeded]
+        seeds = float(start[compartments].sum())
         if (kept := min(seeds, _FEWEST_SEEDS)) > seeds / divisor:
             scenario = _with_more_seeds(scenario, compartments, kept * divisor / seeds)
             note += (
@@ -71,14 +73,15 @@ def _divided(original: Scenario, divisor: int, on_step: Callable[[], None]) -> S
 
 
 def _with_more_seeds(scenario: Scenario, compartments: list[int], factor: float) -> Scenario:
-    """They come out of the first compartment. A patch scaled to fewer people than its seeds still gets them."""
+    """They come out of the population's first compartment. A patch scaled to fewer people than its seeds still gets them."""
     initial = dict(scenario.initial)
     for compartment in compartments:
         more = call("multiply", Number(factor), initial[compartment].expression)
         initial[compartment] = replace(initial[compartment], expression=more)
-    if 0 not in initial:
-        rest = call("subtract", People(None), total([quantity.expression for quantity in initial.values()]))
-        initial[0] = Quantity("initial", call("max", rest, Number(0.0)))
+    people = scenario.disease.people
+    if people[0] not in initial and (given := [each.expression for row, each in initial.items() if row in people]):
+        rest = call("subtract", People(None), total(given))
+        initial[people[0]] = Quantity("initial", call("max", rest, Number(0.0)))
     return replace(scenario, initial=tuple(initial.items()))
 
 
@@ -105,7 +108,7 @@ class Launch:
         return {
             "title": self.scenario.title,
             "seed": self.seed,
-            "agents": round(float(small.scenario.process.start.sum())),
+            "agents": round(_people(small.scenario)),
             "scale": small.scenario.scale,
             "sliders": list(self.sliders),
             "notes": [small.note] if small.note else [],

@@ -27,7 +27,7 @@ class RunSettings:
 class Frame:
     """A run so far. It never changes, so that one thread can draw it while another steps."""
 
-    totals: Floats  # [time, row]: the compartments and then the cases
+    totals: Floats  # [time, row]: the compartments and then the counters
     present: Floats  # [place, compartment]
     fault: str = ""  # why the run has stopped short
 
@@ -47,7 +47,7 @@ class LiveRun(mesa.Model):
         self._process = choice.small.scenario.process
         self._epidemic = Epidemic(choice.small.scenario, choice.seed)
         self._stepping = threading.Lock()  # Pause does not wait for the step under way
-        self.frame = self._next_frame(np.empty((0, len(choice.small.scenario.states) + 1)))
+        self.frame = self._next_frame(np.empty((0, len(self._process.output_rows))))
 
     def step(self) -> None:
         with self._stepping:
@@ -63,14 +63,16 @@ class LiveRun(mesa.Model):
 
     def _next_frame(self, totals: Floats) -> Frame:
         counts = self._process.sum_stages(self._epidemic.counts.T)
-        present = np.zeros((self._process.metapopulation.space.place_count, counts.shape[1] - 1))
-        np.add.at(present, self._process.metapopulation.place_of, counts[:, :-1])
+        compartments = counts[:, self.choice.small.scenario.disease.compartment_rows]
+        present = np.zeros((self._process.metapopulation.space.place_count, compartments.shape[1]))
+        np.add.at(present, self._process.metapopulation.place_of, compartments)
         return Frame(np.vstack([totals, counts.sum(axis=0)]), present)
 
     def _check_growth(self) -> None:
         """Stop a population that grows without bound, which no scaling can keep small."""
         small, most, step = self.choice.small, _ROOM_TO_GROW * self.choice.most_agents, self.frame.step
-        now, then = small.ode.trajectory[step : step + 2, :, :-1].sum(axis=(1, 2))
-        if self.frame.present.sum() * then > most * max(now, 1):
+        people = small.scenario.disease.people
+        now, then = small.ode.trajectory[step : step + 2, :, people].sum(axis=(1, 2))
+        if self.frame.present[:, people].sum() * then > most * max(now, 1):
             when = moment(small.scenario.times[step + 1], small.scenario.unit)
             raise ScenarioError(f"by {when} there would be over {most:,} agents; raise --agents, or use `fadeout run`")

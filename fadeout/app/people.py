@@ -21,13 +21,14 @@ from patchmodel.scenario.scenario import Scenario
 def compartment_colours(scenario: Scenario) -> list[str]:
     """Warm for the infected, and hottest for the last of them, which is usually the infectious one."""
     warm, cool = cycle([VERMILION, ORANGE, PURPLE]), cycle([SKY, GREEN, GREY, BLUE])
-    colours = {row: next(warm) for row in sorted(scenario.disease.infected, reverse=True)}
+    infected = sorted(scenario.disease.infected, key=lambda row: (row in scenario.disease.not_in_population, -row))
+    colours = {row: next(warm) for row in infected}
     return [colours.get(row) or next(cool) for row in range(len(scenario.states))]
 
 
 def infected_first(scenario: Scenario) -> list[int]:
-    """The order in which compartments are stacked: the infected at the core, and the first compartment outermost."""
-    return sorted(range(len(scenario.states)), key=lambda row: (row not in scenario.disease.infected, -row))
+    """The order in which the population's compartments are stacked: the infected at the core, and the first outermost."""
+    return sorted(scenario.disease.people, key=lambda row: (row not in scenario.disease.infected, -row))
 
 
 HEIGHT: Any = {"bottom": 0.08, "top": 0.95}  # fixed, so that nothing jumps when an axis grows
@@ -46,8 +47,8 @@ class PatchDots:
         scenario, process = small.scenario, small.scenario.process
         self._scenario, self._order = scenario, infected_first(scenario)
         patch = process.metapopulation.space.patch[process.metapopulation.place_of]
-        settled = np.bincount(patch, process.settled(process.residents).sum(axis=0))
-        sizes = np.maximum(small.ode.trajectory[..., :-1].sum(axis=2).max(axis=0), settled)
+        settled = np.bincount(patch, process.settled(process.residents)[process.people].sum(axis=0))
+        sizes = np.maximum(small.ode.trajectory[..., scenario.disease.people].sum(axis=2).max(axis=0), settled)
         self._plan = plan = arrange(scenario, sizes)
         self._axes = axes = figure.subplots(gridspec_kw=HEIGHT | {"left": 0.01, "right": 0.99, "bottom": 0.03})
         figure.text(0.01, HEIGHT["top"] + 0.014, "One dot for each person, where they are now", size=11)
@@ -75,7 +76,7 @@ class PatchDots:
 
     def show(self, frame: Frame) -> None:
         plan, scenario = self._plan, self._scenario
-        counts = frame.present.reshape(len(plan.centres), -1, len(self._order)).sum(axis=1)[:, self._order].astype(int)
+        counts = frame.present[:, self._order].reshape(len(plan.centres), -1, len(self._order)).sum(axis=1).astype(int)
         inside = np.cumsum(counts, axis=1) - counts
         spacing = plan.spacing * self._axes.transData.get_matrix()[0, 0] * 72 / self._axes.figure.dpi  # points
         for dots, row, people, first in zip(self._dots, self._order, counts.T, inside.T, strict=True):

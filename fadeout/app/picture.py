@@ -85,12 +85,12 @@ class _Curves:
 
     def make_room(self, frame: Frame) -> bool:
         """Whether an axis had to grow for the run."""
-        highest = zip(self._panels, frame.totals[:, :-1].max(axis=0), strict=True)
+        highest = zip(self._panels, frame.totals[:, : len(self._panels)].max(axis=0), strict=True)
         outgrown = [(axes, most) for axes, most in highest if most > axes.get_ylim()[1]]
         for axes, most in outgrown:
             axes.set_ylim(0, _HEADROOM * most)
         return bool(outgrown)
 
     def show(self, frame: Frame) -> None:
-        for line, counts in zip(self.moving, frame.totals[:, :-1].T, strict=True):
+        for line, counts in zip(self.moving, frame.totals[:, : len(self._panels)].T, strict=True):
             line.set_data(self._times[: len(counts)], counts)

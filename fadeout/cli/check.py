@@ -98,8 +98,12 @@ def _show_equations(facts: Mapping[str, Any]) -> None:
     say(f"Within each place (infected: {', '.join(facts['infected']) or 'none'}):")
     for name, equation in facts["equations"].items():
         say(f"  d{name}/dt = {equation}", wrap=False)
+    if outside := facts["not_in_population"]:
+        say(f"Not in the population, and so not in N, the cases or the peak: {', '.join(outside)}.")
     for arrow, stages in facts["stages"].items():
         say(f"The waiting time for {arrow} has {plural(stages, 'stage')}.")
+    if facts["stages"] and facts["seed_stages"] == "even":
+        say("The start is spread evenly over each compartment's stages.")
     for trait, distribution in facts["traits"].items():
         say(f"Each person's {trait} has a gamma factor of mean 1 and shape {distribution['shape']:g}.")
 

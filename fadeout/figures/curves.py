@@ -20,10 +20,10 @@ _MANY = 10  # people
 
 
 def shown_compartments(scenario: Scenario) -> tuple[list[int], str]:
-    """The infected compartments, or all if there are none, and their axis label."""
-    if scenario.infected:
-        return list(scenario.disease.infected), f"people infected ({' + '.join(scenario.infected)})"
-    return list(range(len(scenario.states))), "people"
+    """The population's infected compartments, or all of it if there are none, and their axis label."""
+    if rows := scenario.disease.infected_people:
+        return rows, f"people infected ({' + '.join(scenario.states[row] for row in rows)})"
+    return scenario.disease.people, "people"
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,10 @@ class Curves:
         curves = [array[..., rows].sum(axis=-1) for array in arrays]
         shown = _active_times(np.maximum(curves[0][:, -1], curves[1][:, :, -1].max(axis=0) if statistics else 0))
         result = cls(scenario.times[shown], *(curve[..., shown, :] for curve in curves))
-        if noise is None or (not scenario.infected and len(rows) > 1):
+        is_prevalence = bool(scenario.disease.infected_people)
+        if noise is None or (not is_prevalence and len(rows) > 1):
             return result
-        deviations = noise.counts[shown, :, -1 if scenario.infected else 0]
+        deviations = noise.prevalence[shown] if is_prevalence else noise.counts[shown, :, rows[0]]
         return replace(result, predicted_sd=_where_gaussian(result.ode, deviations))
 
     def draw(self, axes: Axes, patch: int, is_small: bool = False) -> None:

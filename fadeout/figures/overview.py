@@ -108,7 +108,7 @@ def _draw_maps(scenario: Scenario, curves: Curves, counts: Floats, area: SubFigu
     sizes, timing = area.subplots(1, 2)
     source, infected = ("ODE", curves.ode[:, :-1]) if curves.mean is None else ("mean of runs", curves.mean[:, :-1])
     population = np.where(scenario.population > 0, scenario.population, np.nan)
-    maps.draw_map(sizes, scenario, counts[:, -1] / population, "cases per capita")
+    maps.draw_map(sizes, scenario, counts[:, scenario.disease.cases_row] / population, "cases per capita")
     is_highest = infected >= (1 - SOLVER_NOISE) * infected.max(axis=0)  # of a plateau, its start is shown
     peaks = np.where(infected.any(axis=0), curves.times[is_highest.argmax(axis=0)], np.nan)
     maps.draw_map(timing, scenario, peaks, time_label(scenario.unit))
@@ -140,8 +140,8 @@ def _draw_final_sizes(
         sizes, predicted, name = statistics.outcomes["cases"], total_cases(ode), "cases"
     else:
         sizes, predicted, name = (
-            statistics.sample[:, -1, -1, :-1].sum(axis=1),
-            ode.trajectory[-1, :, :-1].sum(),
+            statistics.sample[:, -1, -1, scenario.disease.people].sum(axis=1),
+            ode.trajectory[-1, :, scenario.disease.people].sum(),
             "people",
         )
     width = math.ceil((np.ptp(sizes) + 1) / np.clip(2 * math.sqrt(len(sizes)), 10, 50))  # an integer, like the sizes
@@ -158,12 +158,19 @@ def _draw_final_sizes(
 
 
 def _draw_compartments(axes: Axes, scenario: Scenario, ode: DeterministicSolution) -> None:
-    lines = axes.plot(scenario.times, ode.trajectory[:, :, :-1].sum(axis=1), linewidth=2)
-    for number, line in enumerate(lines):  # so that colour alone need not tell compartments apart
-        line.set_linestyle(DASHES[number % len(DASHES)])
+    """Those not in the population have an axis of their own, since a reservoir may dwarf the people."""
+    totals, outside = ode.trajectory.sum(axis=1), scenario.disease.not_in_population
+    right, lines = axes.twinx() if outside else axes, []
+    for row, name in enumerate(scenario.states):
+        own, text = (right, f"{label(name, 12)} (right axis)") if row in outside else (axes, label(name, 20))
+        dashes = DASHES[row % len(DASHES)]  # so that colour alone need not tell compartments apart
+        lines += own.plot(scenario.times, totals[:, row], color=f"C{row}", linestyle=dashes, linewidth=2, label=text)
     axes.set(title="All compartments", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1]))
-    axes.set_ylim(bottom=0)
-    count_ticks(axes.yaxis, 5)
-    axes.legend(
-        lines, [label(compartment, 20) for compartment in scenario.states], ncols=1 + len(lines) // 8, handlelength=3
-    )
+    if outside:
+        right.set_ylabel("not in the population")
+        right.spines["right"].set_visible(True)
+        right.grid(False)
+    for each in {axes, right}:
+        each.set_ylim(bottom=0)
+        count_ticks(each.yaxis, 5)
+    right.legend(lines, [str(line.get_label()) for line in lines], ncols=1 + len(lines) // 8, handlelength=3)

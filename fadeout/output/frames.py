@@ -17,11 +17,11 @@ def tidy(axes: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> pd.DataF
 
 
 def row_names(scenario: Scenario) -> list[str]:
-    return [*scenario.states, "cases"]
+    return [row.name for row in scenario.disease.rows]
 
 
 def wide(scenario: Scenario, axes: Mapping[str, Any], counts: np.ndarray) -> pd.DataFrame:
-    """Counts whose last axis is the row, with one column for each compartment and one for the cases."""
+    """Counts whose last axis is the row, with one column for each compartment and each counter."""
     return tidy(axes, {name: counts[..., row] for row, name in enumerate(row_names(scenario))})
 
 

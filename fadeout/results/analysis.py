@@ -77,7 +77,7 @@ class Analysis(OdeAnalysis, Result):
             return None
         scenario = self.scenario
         axes = {"time": scenario.times, "patch": scenario.patches, "state": frames.row_names(scenario)}
-        return frames.tidy(axes, {"ode": self._ode.trajectory, "sd": self._noise.counts[:, :-1, :-1]})
+        return frames.tidy(axes, {"ode": self._ode.trajectory, "sd": self._noise.counts[:, :-1]})
 
     @cached_property
     def final_size_sd(self) -> dict[str, Any] | None:
@@ -112,7 +112,7 @@ class Analysis(OdeAnalysis, Result):
             return None
         if noise.period is None:
             self._undefined["period of the fluctuations"] = "their spectrum has no peak"
-        infected = state[self._invasion.system.cells_of(self.scenario.process.infected)].sum()
+        infected = state[self._invasion.system.cells_of(self.scenario.process.infected_people)].sum()
         if noise.infected > infected / 2:
             self._invasion.notes.append(
                 f"The endemic state has {rounded(infected)} infected, but fluctuations of {rounded(noise.infected)}: "
@@ -176,9 +176,7 @@ class Analysis(OdeAnalysis, Result):
         """What `fadeout analyze --json` prints. Of the deviations, it has those of the totals."""
         findings = {quantity: getattr(self, quantity) for quantity in _QUANTITIES}
         if self._noise:
-            by_compartment = zip(
-                frames.row_names(self.scenario), self._noise.counts[:, -1, :-1].T.tolist(), strict=True
-            )
+            by_compartment = zip(frames.row_names(self.scenario), self._noise.counts[:, -1].T.tolist(), strict=True)
             findings["deviations"] = {"time": self.scenario.times.tolist()} | {
                 name: [None if math.isnan(sd) else sd for sd in deviations] for name, deviations in by_compartment
             }

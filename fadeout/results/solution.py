@@ -67,7 +67,7 @@ class Solution(Result):
 
     def headline(self) -> dict[str, Any]:
         """The key `ode` of a summary."""
-        final = self.curves.trajectory[-1, :, :-1].sum(axis=0).tolist()
+        final = self.curves.trajectory[-1, :, self.scenario.disease.compartment_rows].sum(axis=0).tolist()
         return {
             "cases": self.cases,
             "peak": self.curves.peak,

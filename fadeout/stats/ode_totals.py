@@ -11,12 +11,12 @@ _PLATEAU = 0.01  # of all the time; a true peak stays within the noise of its he
 
 
 def total_cases(ode: DeterministicSolution) -> float:
-    return float(ode.trajectory[-1, :, -1].sum())
+    return float(ode.cases[-1].sum())
 
 
 def total_infected(scenario: Scenario, ode: DeterministicSolution) -> Floats:
     """Prevalence at each output time."""
-    return np.asarray(ode.trajectory[:, :, list(scenario.disease.infected)].sum(axis=(1, 2)))
+    return np.asarray(ode.trajectory[:, :, scenario.disease.infected_people].sum(axis=(1, 2)))
 
 
 def levels_off(scenario: Scenario, ode: DeterministicSolution) -> bool:

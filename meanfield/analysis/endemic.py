@@ -105,7 +105,7 @@ class _Continuation:
         self.infected = np.intersect1d(system.cells_of(entered or process.infected), self.active)
         if not len(self.infected):
             raise NoAnswer("the infected never leave, so they only accumulate")
-        self.people = max(start.sum(), process.start.sum(), 1.0)
+        self.people = max(start[system.cells_of(process.people)].sum(), process.start[process.people].sum(), 1.0)
         self.step_length = 0.1  # in units of the fastest time scale
 
         # What is added to an infected cell is taken from its susceptibles, to conserve each total.

@@ -47,10 +47,12 @@ def final_size(invasion: Invasion, has_endemic_state: Callable[[], bool]) -> tup
     for horizon in _doubling_horizons(integrator):
         counts = integrator.state.reshape(system.shape)
         change = integrator.rates.derivative(integrator.state, integrator.time).reshape(system.shape)
-        cases = process.by_home(counts)[:, -1]
-        now = _Inflows(incidence=process.by_home(change)[:, -1], influx=_influx(integrator, is_autonomous))
+        cases = process.by_home(counts)[:, process.cases_row]
+        now = _Inflows(process.by_home(change)[:, process.cases_row], _influx(integrator, is_autonomous))
         is_over = (now.incidence * horizon <= _REMAINDER * np.maximum(cases, 1)).all()
-        is_refilling = can_return and np.abs(change[system.active_rows]).sum() * horizon > 1e-6 * counts[:-1].sum()
+        is_refilling = (
+            can_return and np.abs(change[system.active_rows]).sum() * horizon > 1e-6 * counts[process.people].sum()
+        )
         noise = _NOISE / horizon if rough else 0
         if earlier and now.has_decayed_since(earlier, noise) and is_over and not is_refilling:
             return cases + seeds, horizon
@@ -102,7 +104,7 @@ def _doubling_horizons(integrator: Integrator) -> Iterator[float]:
         pass
     while steps_left and doublings < _MOST_DOUBLINGS and horizon < _MOST_TIME:
         yield horizon
-        cases = integrator.state.reshape(system.shape)[-1].sum()
+        cases = integrator.state.reshape(system.shape)[system.process.cases_row].sum()
         if cases > 1e6 * (system.process.start.sum() + 1):
             return
         horizon *= 2

@@ -13,7 +13,7 @@ from meanfield.ode.regularisation import NodeValues
 from meanfield.ode.system import MeanField
 from patchmodel.arrays import Floats, Ints
 from patchmodel.formulas.nodes import in_order
-from patchmodel.process.process import Process
+from patchmodel.process.process import CASES, Process
 
 _SNAPSHOT_MILLISECONDS, _ENTRIES_A_MILLISECOND = 1500, 1000
 
@@ -26,7 +26,7 @@ class _Troughs:
     """Each patch's deepest trough of infected residents, or nan, updated step by step."""
 
     def __init__(self, process: Process, infected: Ints, since: float) -> None:
-        patches, home = len(process.patches), np.tile(process.metapopulation.home_of, len(process.infected))
+        patches, home = len(process.patches), np.tile(process.metapopulation.home_of, len(process.infected_people))
         self._by_home = sparse.csr_array((np.ones(len(home)), (home, infected)), (patches, process.start.size))
         self._since = since
         self.depth, self.time = np.full((2, patches), np.nan)
@@ -85,15 +85,21 @@ class Snapshot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DeterministicSolution:
-    trajectory: Floats  # [time, patch, row]: the compartments, then cumulative cases, by home
+    trajectory: Floats  # [time, patch, row]: the compartments, then the counters, by home
     profile: Floats  # [time, place, compartment]; empty without a lattice
     final: Floats  # [row, subpopulation], with stages not summed
-    peak: float  # of all infected, in continuous time
+    peak: float  # of the infected in the population, in continuous time
     peak_time: float
     trough: Floats  # [patch]: the fewest infected residents between two waves, or nan
     trough_time: Floats
     events: float  # the expected number in one stochastic run
     snapshots: list[Snapshot]  # at all output times, or at fewer of a large model
+    cases_row: int
+
+    @property
+    def cases(self) -> Floats:
+        """[time, patch]: cumulative."""
+        return self.trajectory[:, :, self.cases_row]
 
 
 def solve(
@@ -102,7 +108,7 @@ def solve(
     """`on_step` may raise, to give up."""
     system = MeanField(process)
     integrator = Integrator(system, process.start)
-    infected = system.infected_cells
+    infected = system.cells_of(process.infected_people)
     trajectory, profile = [process.by_home(process.start)], [process.by_place(process.start)]
     peak = (float(integrator.state[infected].sum()), 0.0)
     before, events = peak[0], 0.0
@@ -136,6 +142,7 @@ def solve(
         trough_time=troughs.time,
         events=events,
         snapshots=snapshots,
+        cases_row=process.output_rows.index(CASES),
     )
 
 

@@ -43,7 +43,7 @@ class MeanField:
     @cached_property
     def active_rows(self) -> list[int]:
         """The rows that some rate depends on. Others, such as the dead, only accumulate."""
-        return sorted(rows_read(term.flux for term in self.terms) - {self.process.cases_row})
+        return sorted(rows_read(term.flux for term in self.terms) - set(self.process.counters))
 
     @cached_property
     def active_compartments(self) -> list[int]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -60,9 +62,7 @@ def _flow_term(process: Process, flow: Flow) -> Term:
         per_capita = metapopulation.per_capita(take(per_person, metapopulation.presence_place), flow.source)
         flux = apply("multiply", Count((flow.source,), metapopulation.subpopulation_count), per_capita)
         subpopulations = np.arange(metapopulation.subpopulation_count)
-    effect = _into(process, flow.target, subpopulations) - _into(process, flow.source, subpopulations)
-    if flow.is_case:
-        effect += _into(process, process.cases_row, subpopulations)
+    effect = reduce(add, (delta * _into(process, row, subpopulations) for row, delta in flow.change))
     return Term(flow, flux, effect, quotient=quotient)
 
 
@@ -80,11 +80,9 @@ def _move_terms(process: Process, move: Move, compartment: int) -> Iterator[Term
     yield Term(move, landed, _into(process, compartment, landing.subpopulations), is_arrival=True)
 
 
-def _into(process: Process, row: int | None, subpopulations: Ints) -> Matrix:
+def _into(process: Process, row: int, subpopulations: Ints) -> Matrix:
     """[cell, item]: one more person in the row and each item's subpopulation."""
     shape = process.start.size, len(subpopulations)
-    if row is None:
-        return Matrix(shape)
     items = np.flatnonzero(subpopulations != NOWHERE)
     cells = row * process.metapopulation.subpopulation_count + subpopulations[items]
     return Matrix((np.ones(len(items)), (cells, items)), shape=shape)

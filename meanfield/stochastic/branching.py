@@ -170,7 +170,7 @@ class Branching:
             if not is_empty.any():
                 break
             arriving = system.derivative(system.values_at_start(counts.ravel())).reshape(counts.shape)
-            arriving[[*self._invasion.next_generation.rows, self._process.cases_row]] = 0
+            arriving[[*self._invasion.next_generation.rows, *self._process.counters]] = 0
             if not (arriving := np.where(is_empty & (arriving > 0), arriving, 0)).any():
                 break
             counts += _TRACE * arriving / arriving.max()

@@ -21,9 +21,9 @@ _FREQUENCIES = 200
 @dataclass(frozen=True, eq=False)
 class Fluctuations:
     deviations: Floats  # [patch, active compartment]
-    infected: float  # the standard deviation of all infected
+    infected: float  # the standard deviation of prevalence
     frequencies: Floats  # in cycles per unit of time
-    power: Floats  # of all infected, one-sided: its integral over the frequencies is their variance
+    power: Floats  # of prevalence, one-sided: its integral over the frequencies is the variance
     period: float | None  # of the spectrum's highest peak, if it has one
     drifts: bool  # whether a total with no restoring force does a random walk, and has been held fixed
 
@@ -41,7 +41,7 @@ def fluctuations(system: MeanField, state: Floats) -> Fluctuations:
     firsts = process.first_rows[system.active_compartments]
     slots = process.metapopulation.home_of[subpopulation] * len(firsts) + np.searchsorted(firsts, row, side="right") - 1
     sums = np.arange(len(process.patches) * len(firsts))[:, None] == slots
-    infected = np.isin(row, process.infected)
+    infected = np.isin(row, process.infected_people)
     deviations = modes.deviations(np.vstack([sums, infected]))
     frequencies = modes.frequencies()
     power = np.array([modes.power(infected, frequency) for frequency in frequencies])

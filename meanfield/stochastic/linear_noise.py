@@ -23,6 +23,7 @@ from meanfield.ode.system import MeanField
 from meanfield.stochastic.lyapunov import propagate, propagation_cost
 from meanfield.stochastic.transitions import Transitions
 from patchmodel.arrays import Floats
+from patchmodel.process.process import CASES
 
 MOST_CELLS = 1500
 _DENSE_UP_TO = 60  # cells; for so few, sparse algebra is mostly overhead
@@ -52,7 +53,8 @@ _FINE = _Accuracy(is_rough=False, nodes=4, tolerance=1e-14)
 class LinearNoise:
     """Standard deviations in people. The last patch is the total."""
 
-    counts: Floats  # [time, patch, row]: the compartments, the cases, and all the infected together
+    counts: Floats  # [time, patch, row]
+    prevalence: Floats  # [time, patch]: of all the infected in the population together
     holds_until: float  # when a comparison on counts first switches, after which they are nan; else infinite
 
 
@@ -64,11 +66,11 @@ def scatter(system: MeanField, effort: float = FULL_EFFORT) -> LinearNoise:
 def final_size_deviations(system: MeanField, horizon: float, size: float) -> Floats:
     """[patch], and the total last: of the cases, at a time by which an outbreak of this size is over."""
     # Midway, runs differ mostly in their timing. That variance exceeds the last by size / seeds, and has to cancel.
-    seeds = system.process.start[list(system.process.infected)].sum()
+    seeds = system.process.start[system.process.infected_people].sum()
     result = _linear_noise(system, np.array([0, horizon]), _COARSE if size <= 2000 * seeds else _FINE, FULL_EFFORT)
     if result.holds_until < horizon:
         raise NoAnswer(end_reason(result))
-    return result.counts[-1, :, -2]
+    return result.counts[-1, :, system.process.output_rows.index(CASES)]
 
 
 def end_reason(result: LinearNoise) -> str:
@@ -97,7 +99,9 @@ def _linear_noise(system: MeanField, times: Floats, accuracy: _Accuracy, effort:
     counts = np.sqrt(np.maximum(np.where(np.isinf(variances), np.nan, variances), 0))
     reached = intervals[-1].stop if intervals else 0.0
     holds_until = math.inf if reached == times[-1] else reached
-    return LinearNoise(counts.reshape(len(times), len(system.process.patches) + 1, -1), holds_until)
+    counts = counts.reshape(len(times), len(system.process.patches) + 1, -1)
+    rows = len(system.process.output_rows)
+    return LinearNoise(counts[:, :, :rows], counts[:, :, rows], holds_until)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +157,6 @@ def _output_matrix(system: MeanField) -> Matrix:
     process, (rows, subpopulations) = system.process, system.shape
     homes = sparse.csr_array((np.ones(subpopulations), (process.metapopulation.home_of, np.arange(subpopulations))))
     patches = sparse.vstack([homes, np.ones((1, subpopulations))])
-    sums = np.vstack([process.sum_stages(np.eye(rows)).T, np.isin(np.arange(rows), process.infected)])
+    sums = np.vstack([process.sum_stages(np.eye(rows)).T, np.isin(np.arange(rows), process.infected_people)])
     by_row = Matrix(sparse.kron(sums, patches))
     return by_row[np.arange(by_row.shape[0]).reshape(len(sums), -1).T.ravel()]

@@ -148,7 +148,7 @@ def _finite(time: float) -> float:
 class QuasiStationary:
     """The limiting distribution conditional on non-extinction."""
 
-    infected: Floats  # the probability of each number of infected
+    infected: Floats  # the probability of each number of infected in the population
     means: dict[str, float]  # of each compartment in the chain, over all patches
     mean_extinction_time: float  # from this distribution; the time is exponential
 
@@ -168,7 +168,7 @@ class MasterEquation:
             raise NoAnswer("the master equation is solved only for rates that do not vary in time")
         if process.cases_row in self._rows:
             raise NoAnswer("the master equation is solved only for rates that do not depend on `cases`")
-        if spontaneous(process, [flow for flow in process.flows if flow.is_case], process.infected):
+        if spontaneous(process, [flow for flow in process.flows if process.infects(flow)], process.infected):
             raise NoAnswer("cases can arise with nobody infected, so extinction is never final")
         if not process.start[list(process.infected)].any():
             raise NoAnswer("nobody is infected at the start")
@@ -210,5 +210,6 @@ class MasterEquation:
         rows, means = self._space.cells // self._invasion.system.shape[1], distribution @ chain.counts[transient]
         names = np.array(self._invasion.process.compartments)
         by_compartment = {str(name): float(means[names[rows] == name].sum()) for name in names[self._rows]}
-        infected = np.bincount(chain.infected[transient], distribution).astype(float)
+        prevalence = chain.counts[transient] @ np.isin(rows, self._invasion.process.infected_people)
+        infected = np.bincount(prevalence.astype(np.int64), distribution).astype(float)
         return QuasiStationary(infected, by_compartment, mean_time)

@@ -42,7 +42,7 @@ class Commute(Mobility):
     def read(cls, section: Mapping[str, Any], names: Names, has_lattice: bool) -> "Commute":
         keys = checked(_Keys, section, "mobility")
         leave = read_rates(keys.leave, "mobility.leave", names)
-        back = read_rates(keys.back, "mobility.return", names)
+        back = read_rates(keys.back, "mobility.return", names, also=leave)
         return cls(leave, back, keys.start == "settled", read_landing(keys.landing, names))
 
     def quantities(self) -> list[Quantity]:
@@ -87,7 +87,7 @@ class Commute(Mobility):
         if not self.starts_settled:
             return counts
         odds = self.odds_away(counts, lowering)
-        if np.isinf(odds[counts[:-1, : lowering.space.place_count].any(axis=1)]).any():
+        if np.isinf(odds[counts[: len(odds), : lowering.space.place_count].any(axis=1)]).any():
             raise ScenarioError(
                 'some who leave never return at t = 0, so they cannot settle; give them a `return`, or use "home"',
                 "mobility.start",

@@ -1,5 +1,6 @@
 """Routes between patches, shared by commuting and migration."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,8 +28,8 @@ class Links:
     rate_column: Ints
 
 
-def read_rates(raw: Any, key: str, names: Names) -> ByCompartment:
-    rates = names.by_compartment(raw, key)
+def read_rates(raw: Any, key: str, names: Names, also: Collection[int] = ()) -> ByCompartment:
+    rates = names.by_compartment(raw, key, also)
     for quantity in rates.values():
         quantity.require(Rank.PAIR, PerTriple)
         if any(isinstance(node, Destination) and node.contains(Position) for node in quantity.expression.walk()):

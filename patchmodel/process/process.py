@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import networkx as nx
 import numpy as np
@@ -17,6 +17,20 @@ from patchmodel.process.timeline import Timeline
 NOWHERE = -1
 
 Array = TypeVar("Array", bound=np.ndarray)
+Change = tuple[tuple[int, int], ...]  # (row, delta)
+
+
+class RowKind(StrEnum):
+    COMPARTMENT = "compartment"
+    COUNTER = "counter"  # a cumulative count of events, from 0
+
+
+class Row(NamedTuple):
+    name: str
+    kind: RowKind
+
+
+CASES = Row("cases", RowKind.COUNTER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +60,18 @@ class Flow:
     key: str
     source: int | None
     target: int | None
-    is_case: bool
+    is_case: bool  # whether a member of the population becomes infected
     rate: Formula  # [item]: people per unit time
     at_risk: AtRisk
     # A per-capita factor of `rate` that is 0 / 0 in an empty compartment, where theory takes its limit.
     quotient: Formula | None = None
+    increments: Change = ()  # of the counters
+
+    @property
+    def change(self) -> Change:
+        """What one event does to the counts of its subpopulation."""
+        ends = ((self.source, -1), (self.target, 1))
+        return (*((row, delta) for row, delta in ends if row is not None), *self.increments)
 
     @property
     def size(self) -> int:
@@ -108,14 +129,14 @@ class Traits:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Counts are arrays [row, subpopulation], with a row per compartment and a last one for cumulative cases.
+    """Counts are arrays [row, subpopulation], with a row per compartment and then one per counter, such as the cases.
 
     A compartment with stages has consecutive rows, all under its name. Engines and solvers treat them as ordinary
     compartments, and `sum_stages` adds them up for output. Counts and rates are in people: the scale is applied.
     """
 
     patches: tuple[str, ...]
-    compartments: tuple[str, ...]  # [row]
+    rows: tuple[Row, ...]
     infected: tuple[int, ...]  # rows
     not_in_population: tuple[int, ...]  # rows
     metapopulation: Metapopulation
@@ -131,9 +152,24 @@ class Process:
     file: str | None  # for messages
     traits: Traits
 
+    @cached_property
+    def compartments(self) -> tuple[str, ...]:
+        """[row]."""
+        return tuple(row.name for row in self.rows if row.kind is RowKind.COMPARTMENT)
+
     @property
+    def counters(self) -> range:
+        """Their rows."""
+        return range(len(self.compartments), len(self.rows))
+
+    @cached_property
     def cases_row(self) -> int:
-        return len(self.compartments)
+        return self.rows.index(CASES)
+
+    @cached_property
+    def output_rows(self) -> tuple[Row, ...]:
+        """The rows once the stages are summed."""
+        return tuple(dict.fromkeys(self.rows))
 
     @property
     def has_lattice(self) -> bool:
@@ -148,6 +184,10 @@ class Process:
     def infected_people(self) -> list[int]:
         """The rows that count for prevalence and the final size."""
         return [row for row in self.infected if row not in self.not_in_population]
+
+    def infects(self, flow: Flow) -> bool:
+        """Whether it is incidence: it makes cases, or infects vectors or a reservoir."""
+        return flow.is_case or (flow.target in self.infected and flow.source not in self.infected)
 
     @property
     def varies(self) -> bool:
@@ -179,15 +219,15 @@ class Process:
 
     @cached_property
     def first_rows(self) -> Ints:
-        """The first row of each of the user's compartments, and then the row of the cases."""
-        return np.array([*map(self.compartments.index, dict.fromkeys(self.compartments)), self.cases_row])
+        """The first row of each of the user's compartments, and then the rows of the counters."""
+        return np.array([*map(self.rows.index, self.output_rows)])
 
     @property
     def has_stages(self) -> bool:
-        return len(self.first_rows) <= self.cases_row
+        return len(self.output_rows) < len(self.rows)
 
     def sum_stages(self, values: Array) -> Array:
-        """Values [..., row], with or without the cases, summed over the stages of each compartment."""
+        """Values [..., row], with or without the counters, summed over the stages of each compartment."""
         if not self.has_stages:
             return values
         return cast(Array, np.add.reduceat(values, self.first_rows[self.first_rows < values.shape[-1]], axis=-1))
@@ -200,7 +240,8 @@ class Process:
         """Counts as [place, row] on a lattice. Without one there are no profiles, and it is empty."""
         if not self.has_lattice:
             return np.empty((0, len(self.compartments)))
-        return np.stack([np.bincount(self.metapopulation.place_of, row) for row in counts[:-1]], axis=1)
+        place_of = self.metapopulation.place_of
+        return np.stack([np.bincount(place_of, row) for row in counts[: len(self.compartments)]], axis=1)
 
     @cached_property
     def output_shapes(self) -> list[tuple[int, ...]]:

@@ -1,7 +1,7 @@
 """Integer initial counts from their expected values, by systematic sampling.
 
 The fractional parts in a patch are laid end to end and sampled at unit spacing from one uniform offset. Each count
-is unbiased, and the total of each patch, and of each compartment in it, is off by less than 1.
+is unbiased, and the population of each patch, and each compartment's total in it, is off by less than 1.
 """
 
 from collections.abc import Iterator
@@ -23,8 +23,9 @@ class Rounding:
         self._floor = np.floor(expected)
         fractions = (expected - self._floor).ravel()
         cells = np.flatnonzero(fractions)
-        patches = process.metapopulation.home_of[cells % process.metapopulation.subpopulation_count]
-        order = np.argsort(patches, kind="stable")
+        rows, subpopulations = np.divmod(cells, process.metapopulation.subpopulation_count)
+        patches = process.metapopulation.home_of[subpopulations]
+        order = np.lexsort((np.isin(rows, process.not_in_population), patches))  # keeps the population together
         self._cells, self._patches = cells[order], patches[order]
         self.patch_count = len(process.patches)
         # Where each fraction begins and ends on its patch's line.

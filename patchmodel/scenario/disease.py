@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from patchmodel.expressions.fractions import with_bounded_fractions
 from patchmodel.expressions.tree import PerTriple, Rank
 from patchmodel.files.schema import DiseaseSection, key_path
 from patchmodel.formulas.algebra import constant
-from patchmodel.process.process import AtRisk, Flow
+from patchmodel.process.process import CASES, AtRisk, Flow, Row, RowKind
 from patchmodel.tables.cells import tidy
 from patchmodel.values.lowering import Lowering
 from patchmodel.values.names import Names, Quantity, check_name
@@ -59,6 +60,19 @@ class Disease:
         return cls(compartments, infected, outside, definitions, major, reported, section.seed_stages == "even")
 
     @property
+    def rows(self) -> tuple[Row, ...]:
+        """Those of every output, in which stages are summed."""
+        return (*(Row(name, RowKind.COMPARTMENT) for name in self.compartments), CASES)
+
+    @cached_property
+    def cases_row(self) -> int:
+        return self.rows.index(CASES)
+
+    @property
+    def compartment_rows(self) -> slice:
+        return slice(len(self.compartments))
+
+    @property
     def people(self) -> list[int]:
         """The compartments in the population."""
         return [row for row in range(len(self.compartments)) if row not in self.not_in_population]
@@ -89,7 +103,9 @@ class Disease:
                 at_home = AtRisk.of_single_subpopulations(constant(1), np.arange(metapopulation.space.place_count))
                 at_risk = at_home if source is None else lowering.present(source)
                 rate = lowering.convert("multiply", lowering.on_places(expression))
-        return Flow(flow.rate.key, source, flow.target, self.makes_cases(flow), rate, at_risk)
+        is_case = self.makes_cases(flow)
+        increments = ((self.cases_row, 1),) if is_case else ()
+        return Flow(flow.rate.key, source, flow.target, is_case, rate, at_risk, increments=increments)
 
 
 def read_compartments(section: DiseaseSection) -> tuple[str, ...]:

@@ -33,7 +33,7 @@ def read_initial(section: Mapping[str, Any], names: Names) -> dict[int, Quantity
 def at_home(initial: Mapping[int, Quantity], patches: Patches, space: Space, disease: Disease) -> Floats:
     """Expected counts before scaling, as [row, place]. `N` in an expression is the declared density."""
     compartments, first = disease.compartments, disease.people[0]
-    declared = np.zeros((len(compartments) + 1, space.place_count))
+    declared = np.zeros((len(disease.rows), space.place_count))
     declared[first] = declared_population(patches, space)
     counts = np.zeros_like(declared)
     lowering = Lowering(

@@ -105,6 +105,10 @@ class Scenario:
         return tuple(self.states[row] for row in self.disease.infected)
 
     @property
+    def not_in_population(self) -> tuple[str, ...]:
+        return tuple(self.states[row] for row in self.disease.not_in_population)
+
+    @property
     def population(self) -> Floats:
         """Each patch's declared population, times the scale."""
         return self.geography.population * self.scale
@@ -175,7 +179,7 @@ class Scenario:
         residents = np.pad(start * self.scale, ((0, 0), (0, metapopulation.subpopulation_count - space.place_count)))
         process = Process(
             patches=self.patches,
-            compartments=self.states,
+            rows=self.disease.rows,
             infected=self.disease.infected,
             not_in_population=outside,
             metapopulation=metapopulation,

@@ -99,8 +99,8 @@ class _Chains:
         self._base = process
         self._staged_exits = {(entry.source, entry.target) for entry in entries}
         stages = {entry.source: entry.stages for entry in entries}
-        firsts = [0, *accumulate(stages.get(row, 1) for row in range(process.cases_row + 1))]
-        self._rows = [range(*ends) for ends in pairwise(firsts)]  # of each compartment, and of the cases
+        firsts = [0, *accumulate(stages.get(row, 1) for row in range(len(process.rows)))]
+        self._rows = [range(*ends) for ends in pairwise(firsts)]  # of each compartment, and of each counter
         with located("stages"):
             cells = firsts[-1] * process.metapopulation.subpopulation_count
             limits.enforce(cells, limits.CELLS, "counts by stage, home and place", "use fewer stages")
@@ -116,11 +116,11 @@ class _Chains:
 
     def process(self, seeds_all: bool) -> Process:
         base, time_shares = self._base, self._base.metapopulation.time_shares
-        owners = [row for row in range(base.cases_row) for _ in self._rows[row]]
+        owners = [row for row in range(len(base.compartments)) for _ in self._rows[row]]
         time_shares = time_shares and tuple(time_shares[owner] for owner in owners)
         return replace(
             base,
-            compartments=tuple(base.compartments[owner] for owner in owners),
+            rows=tuple(row for row, stages in zip(base.rows, self._rows, strict=True) for _ in stages),
             infected=self._rows_of(base.infected),
             not_in_population=self._rows_of(base.not_in_population),
             metapopulation=replace(base.metapopulation, time_shares=time_shares),
@@ -158,6 +158,7 @@ class _Chains:
             base,
             source=None if base.source is None else self._rows[base.source][0],
             target=None if base.target is None else self._rows[base.target][0],
+            increments=tuple((self._rows[row][0], delta) for row, delta in base.increments),
             rate=self._summed[base.rate],
             at_risk=replace(base.at_risk, total=self._summed[base.at_risk.total]),
         )
@@ -174,4 +175,4 @@ class _Chains:
             at_risk = replace(flow.at_risk, total=self._in_stage(base.at_risk.total, row))
             part = replace(flow, source=row, rate=apply("multiply", per_capita, at_risk.total), at_risk=at_risk)
             is_inner_step = is_staged and row != rows[-1]
-            yield replace(part, target=row + 1, is_case=False) if is_inner_step else part
+            yield replace(part, target=row + 1, is_case=False, increments=()) if is_inner_step else part

@@ -30,9 +30,9 @@ def _read_shape(raw: Any, key: str, names: Names) -> float:
 def in_effect(traits: Traits, disease: Disease, moves: Sequence[Move]) -> Traits:
     """The traits that have an effect. The others would only rule out the fast engines."""
     spreads = any(
-        isinstance(node, People) and node.compartment in disease.infected
+        isinstance(node, People) and node.compartment in disease.infected_people
         for flow in disease.definitions
-        if disease.makes_cases(flow)
+        if flow.target in disease.infected and flow.source not in disease.infected_people
         for node in flow.rate.expression.walk()
     )
     leaves = any(move.trip == Trip.LEAVE and len(move.targets) for move in moves)

@@ -1,7 +1,7 @@
 """Name resolution: parameters, compartments and built-in names, and what a value may depend on."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -174,16 +174,16 @@ class Names:
             expression = self._reader.read(raw, key)
         return Quantity(key, expression, tuple(self._uses.pop()), None if isinstance(raw, list | dict) else str(raw))
 
-    def by_compartment(self, raw: Any, key: str) -> dict[int, Quantity]:
-        """A value for all compartments in the population, or a table of values for those that it names."""
+    def by_compartment(self, raw: Any, key: str, also: Collection[int] = ()) -> dict[int, Quantity]:
+        """A table of values for some compartments, or one value for those in the population and those in `also`."""
         if not isinstance(raw, dict) or not any(tidy(name) in self.compartments for name in raw):
             if isinstance(raw, dict) and not raw.keys() & FORMS:
                 for name in raw:
                     if tidy(name) not in self.patches:
                         hint = suggestion(name, [*self.compartments, *self.patches, "graph", "table"])
                         raise ScenarioError(f"{quoted(name)} is neither a compartment nor a patch; {hint}", key)
-            people = (row for row in range(len(self.compartments)) if row not in self.not_in_population)
-            return dict.fromkeys(people, self.read(raw, key))
+            rows = (row for row in range(len(self.compartments)) if row in also or row not in self.not_in_population)
+            return dict.fromkeys(rows, self.read(raw, key))
         given = {self.compartment(name, key): self.read(value, key_path(key, name)) for name, value in raw.items()}
         return dict(sorted(given.items()))  # in the order of a value for all, so that runs of the two stay paired
 

@@ -6,7 +6,7 @@ much they differ. Sums are fixed-point integers, so they do not drift and an emp
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 
 from abm.engines.agents.factors import Factor
@@ -72,17 +72,21 @@ class Weights:
 class AgentIndex:
     """An index with constant-time add, removal and random draw. Leaving one of Mesa's cells takes linear time."""
 
-    def __init__(self, counts: Floats) -> None:
-        """The people in `counts` have yet to be inserted."""
+    def __init__(self, counts: Floats, people: Collection[int]) -> None:
+        """Only the rows in `people` have agents, who have yet to be inserted."""
+        self._people = people
         self.counts: list[list[float]] = counts.tolist()  # [row][subpopulation], as in `Process`
         self.weights: dict[Factor, Weights] = {}  # only for the factors in which people differ
-        self._members: list[list[list[Person]]] = [[[] for _ in row] for row in self.counts[:-1]]
+        self._members: list[list[list[Person]]] = [[[] for _ in row] for row in self.counts[: max(people) + 1]]
 
     @property
     def all_rows(self) -> list[list[float]]:
         """The counts and then the sums of each factor, as `WeightedTransitions` reads them. They stay up to date."""
-        blocks = (self.weights[factor].totals if factor in self.weights else self.counts for factor in Factor)
-        return [row for block in (self.counts, *blocks) for row in block]
+        return self.counts + [
+            self.weights[factor].totals[row] if factor in self.weights and row in self._people else counts
+            for factor in Factor
+            for row, counts in enumerate(self.counts)
+        ]
 
     def insert(self, person: Person) -> None:
         members = self._members[person.abm_compartment][person.abm_subpopulation]

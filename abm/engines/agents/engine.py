@@ -123,7 +123,7 @@ class MesaEngine(Engine):
 
     def __init__(self, process: Process, extension: Extension | None = None) -> None:
         super().__init__(process)
-        check_agent_limit(process.start.sum(), process.file)
+        check_agent_limit(process.start[process.people].sum(), process.file)
         self._tables = tables_of(process)  # held, so that all its models share it
         self._extension = extension
 
@@ -161,7 +161,12 @@ class MesaEngine(Engine):
             profile.append(self.process.by_place(counts))
         model.population.recorder.call_hooks()  # for what a subclass's last step changed
         people = model.population
-        outcome = people.peak, people.peak_time, math.nan if people.infected else people.last_infected_at, model.events
+        outcome = (
+            people.peak,
+            people.peak_time,
+            people.last_infected_at if people.is_extinct else math.nan,
+            model.events,
+        )
         records = self._extension.records(model) if self._extension else {}
         return Run(np.array(trajectory, np.int64), np.array(profile, np.int64), *outcome, records=records)
 

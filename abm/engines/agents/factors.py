@@ -31,7 +31,7 @@ class WeightedTransitions(Transitions):
         # [transition]: the factor by which its person is drawn
         self.drawn_by = [factor if (factor := _ON_TRIP.get(each.trip)) in factors else None for each in self.all]
         self.all = [*map(self._with_factor, self.all, self.drawn_by)]
-        anything = (1,) * (process.cases_row + 1)
+        anything = (1,) * len(process.rows)
         self._changes = [change * (1 + len(Factor)) for change in (*self._changes, anything)]
         self.at_any_change = self.at_start
         self.at_start += self.subpopulations
@@ -63,16 +63,16 @@ def with_children(node: Formula, rewrite: Callable[[Formula], Formula]) -> Formu
 
 
 def _weighted(count: Count, factor: Factor, process: Process) -> Count:
-    return Count(tuple(row + (1 + factor) * (process.cases_row + 1) for row in count.rows), count.subpopulations)
+    return Count(tuple(row + (1 + factor) * len(process.rows) for row in count.rows), count.subpopulations)
 
 
 def _with_infectiousness(process: Process) -> Process:
-    """Weight the infected by infectiousness in flows of cases, except within a head count.
+    """Weight infected people by infectiousness in incidence, also that of vectors or a reservoir, except within a head count.
 
     That is N, or a sum of compartments that holds susceptibles (S + I + R), or a remainder of one (N - Q).
     """
-    susceptible = {flow.source for flow in process.flows if flow.is_case and flow.source is not None}
-    susceptible = susceptible or set(range(process.cases_row)) - set(process.infected)  # where all cases are births
+    susceptible = {flow.source for flow in process.flows if process.infects(flow) and flow.source is not None}
+    susceptible = susceptible or set(process.people) - set(process.infected)  # where all cases are births
 
     def added_rows(node: Formula, is_divisor: bool) -> list[int] | None:
         """The rows that the node merely adds up. In a divisor they may have weights, as in S + 0.5 * I + R."""
@@ -102,7 +102,7 @@ def _with_infectiousness(process: Process) -> Process:
     @cache
     def weighted(node: Formula) -> Formula:
         match node:
-            case Count(rows) if set(rows) <= set(process.infected):
+            case Count(rows) if set(rows) <= set(process.infected_people):
                 return _weighted(node, Factor.INFECTIOUSNESS, process)
             case _ if is_head_count(node):
                 return node
@@ -110,5 +110,5 @@ def _with_infectiousness(process: Process) -> Process:
                 return with_children(node, lambda child: child if child is divisor else weighted(child))
         return with_children(node, weighted)
 
-    flows = (replace(flow, rate=weighted(flow.rate)) if flow.is_case else flow for flow in process.flows)
+    flows = (replace(flow, rate=weighted(flow.rate)) if process.infects(flow) else flow for flow in process.flows)
     return replace(process, flows=tuple(flows))

@@ -111,20 +111,30 @@ class Epidemic(Hooks, mesa.Model):
             return
         table, unit, entry = candidate
         transition, cause = table.transition, None
-        origin = target = table.origins[entry]
+        origin, target, counts = table.origins[entry], table.targets[entry], population.agent_index.counts
         if transition.is_case:
             infectors = population.infectors
             cause = (infectors.draw(transition.rate, unit, self.now) if infectors else None), table.places[unit]
-        if transition.source is None:
-            assert transition.target is not None
-            population.add(transition.target, origin, cause)
-        elif (person := population.agent_index.draw(transition.source, origin, table.factor, uniform)) is None:
-            raise population.rates.fault(self.now)
-        else:
-            target = table.targets[entry]
-            if landing := transition.choice.landing:
-                target = self.__tables.land(landing, target, uniform())
+        source, person = transition.source, None
+        if source is not None:
+            if table.moves_person:
+                person = population.agent_index.draw(source, origin, table.factor, uniform)
+            if person is None and (table.moves_person or counts[source][origin] < 1):
+                raise population.rates.fault(self.now)
+        if landing := transition.choice.landing:
+            target = self.__tables.land(landing, target, uniform())
+        for row, delta in transition.increments:
+            counts[row][origin] += delta
+        if person is not None:
             population.relocate(person, transition.target, target, transition.trip, cause)
+        else:
+            if source is not None:
+                population.adjust(source, origin, -1)
+            if transition.target is not None and target != NOWHERE:
+                if population.has_agents[transition.target]:
+                    population.add(transition.target, target, cause)
+                else:
+                    population.adjust(transition.target, target, 1)
         self.events += 1
         population.rates.refresh(table.update_key + origin)
         if target != origin and target != NOWHERE:
@@ -150,7 +160,11 @@ class Epidemic(Hooks, mesa.Model):
             raise ValueError(f"expected a site from 0 to {sites - 1}, not {site!r}")
         row = index_of(state, process.compartments, "compartment")
         subpopulation = index_of(home, process.patches, "patch") * sites + int(site)
-        person = self.__population.add(row, subpopulation, self.__population.cause_at(row, subpopulation))
+        if not self.__population.has_agents[row]:
+            raise ValueError(f"{state!r} is a count and holds no people; see disease.not_in_population")
+        if cause := self.__population.cause_at(row, subpopulation):
+            self.__population.count_case(subpopulation)
+        person = self.__population.add(row, subpopulation, cause)
         self.__population.rates.refresh_subpopulation(subpopulation)
         return person
 
@@ -173,8 +187,8 @@ class Epidemic(Hooks, mesa.Model):
         return self.__population.infected
 
     def count(self, state: str, home: str | None = None) -> int:
-        """The people in a compartment, or the cumulative "cases": in total, or among the residents of one patch."""
-        process, names = self.process, (*self.process.compartments, "cases")
+        """The count of a compartment, or the cumulative "cases": in total, or among the residents of one patch."""
+        process, names = self.process, tuple(row.name for row in self.process.rows)
         first = index_of(state, names, "compartment")
         people = np.sum(self.__population.agent_index.counts[first : first + names.count(state)], axis=0)
         if home is not None:

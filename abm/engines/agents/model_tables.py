@@ -30,6 +30,7 @@ class TransitionTable:
     targets: list[int]  # [entry]
     places: list[int]  # [unit]
     factor: Factor | None  # by which the person is drawn
+    moves_person: bool  # whether its source is a compartment of agents
 
 
 class ModelTables:
@@ -48,9 +49,16 @@ class ModelTables:
         self._forcings: dict[Formula, list[tuple[float, float]]] = {}
         self._gates: dict[tuple[Landing, int], list[float]] = {}
         places = self.listed(process.metapopulation.presence_place)
+        people = set(process.people)
         self.by_transition = [
             TransitionTable(
-                each, update_key, self.listed(each.choice.origins), self.listed(each.choice.targets), places, factor
+                each,
+                update_key,
+                self.listed(each.choice.origins),
+                self.listed(each.choice.targets),
+                places,
+                factor,
+                each.source in people,
             )
             for each, update_key, factor in zip(
                 transitions.all, transitions.first_update_key, transitions.drawn_by, strict=True

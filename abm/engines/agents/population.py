@@ -26,14 +26,15 @@ class Population:
     def __init__(self, model: Model, start: Floats, recorder: EventRecorder, randomness: bytes) -> None:
         """The initial people are counted here, and created by `populate`."""
         self._model, self._process = model, (process := model.process)
-        check_agent_limit(start.sum(), process.file)
-        self.agent_index = AgentIndex(start)
-        self.infected = self.peak = int(start[list(process.infected)].sum())
+        self._alive, self._last_id = int(start[process.people].sum()), 0
+        check_agent_limit(self._alive, process.file)
+        self.agent_index = AgentIndex(start, set(process.people))
+        self.infected = self.peak = int(start[process.infected_people].sum())
         self.peak_time = self.last_infected_at = 0.0
         self.epoch = 0
         self.recorder, self._is_recorded = recorder, recorder.is_needed
         self._is_infected = [compartment in process.infected for compartment in range(len(process.compartments))]
-        self._alive, self._last_id = int(start.sum()), 0
+        self.has_agents = [row not in process.not_in_population for row in range(len(process.compartments))]
         self._newcomer: tuple[int, int, bool, Cause | None] | None = None  # for `register`
         # Streams of their own, so that recording infectors or drawing traits changes no event.
         self._infector_rng = Random(randomness + b"infectors") if recorder.needs_infectors else None
@@ -46,17 +47,33 @@ class Population:
 
     def populate(self, start: Floats) -> None:
         for compartment, subpopulation in np.argwhere(start).tolist():
-            cause = self.cause_at(compartment, subpopulation)
-            self._make(int(start[compartment, subpopulation]), compartment, subpopulation, False, cause)
+            if self.has_agents[compartment]:
+                cause = self.cause_at(compartment, subpopulation)
+                self._make(int(start[compartment, subpopulation]), compartment, subpopulation, False, cause)
         if self.agent_index.weights:
             self._set_up_rates()
+
+    @property
+    def is_extinct(self) -> bool:
+        """Whether all infected compartments are empty, also those outside the population."""
+        return not any(any(self.agent_index.counts[row]) for row in self._process.infected)
+
+    def adjust(self, compartment: int, subpopulation: int, delta: int) -> None:
+        """Change a compartment that is not in the population, and so is only a count."""
+        self.agent_index.counts[compartment][subpopulation] += delta
+        if self._is_infected[compartment]:
+            self.last_infected_at = self._model.now
+
+    def count_case(self, subpopulation: int) -> None:
+        """For a case that no flow makes."""
+        self.agent_index.counts[self._process.cases_row][subpopulation] += 1.0
 
     def add(self, compartment: int, subpopulation: int, cause: Cause | None) -> Person:
         self._alive += 1
         check_agent_limit(self._alive, self._process.file)
         self.agent_index.counts[compartment][subpopulation] += 1.0
         if self._is_infected[compartment]:
-            self._count_infected(subpopulation, cause)
+            self._count_infected()
         return self._make(1, compartment, subpopulation, True, cause)
 
     def register(self, person: Person) -> None:
@@ -80,11 +97,14 @@ class Population:
     def relocate(
         self, person: Person, compartment: int | None, subpopulation: int, trip: Trip | None, cause: Cause | None
     ) -> None:
-        """Move a person to a new compartment or subpopulation. With none, they leave the model."""
+        """Move a person to a new compartment or subpopulation. Without one in the population, they leave the model."""
         old_compartment, old_subpopulation = person.abm_compartment, person.abm_subpopulation
         if self._is_infected[old_compartment]:
             self.infected -= 1
             self.last_infected_at = self._model.now
+        if compartment is not None and not self.has_agents[compartment]:
+            self.adjust(compartment, subpopulation, 1)
+            compartment = None
         if compartment is None or subpopulation == NOWHERE:
             self.agent_index.move(person, None, NOWHERE)
             self._alive -= 1
@@ -92,7 +112,7 @@ class Population:
         else:
             self.agent_index.move(person, compartment, subpopulation)
             if self._is_infected[compartment]:
-                self._count_infected(subpopulation, cause)
+                self._count_infected()
         if self._is_recorded:
             self.recorder.change(person, old_compartment, old_subpopulation, trip)
             if cause:
@@ -101,7 +121,7 @@ class Population:
     def cause_at(self, compartment: int, subpopulation: int, infector: Person | None = None) -> Cause | None:
         """For a person who enters this compartment and subpopulation other than by a flow."""
         place = int(self._process.metapopulation.place_of[subpopulation])
-        return (infector, place) if self._is_infected[compartment] else None
+        return (infector, place) if self._is_infected[compartment] and self.has_agents[compartment] else None
 
     def set_state(self, person: Person, name: str, infector: Person | None = None) -> None:
         compartment, subpopulation = index_of(name, self._process.compartments, "compartment"), person.abm_subpopulation
@@ -109,8 +129,12 @@ class Population:
             raise ValueError(f"{person!r} has left the model, and cannot change compartment; test is_alive first")
         if infector is not None and not self._is_infected[compartment]:
             raise ValueError(f"{quoted(name)} is not an infected compartment; see disease.infected")
+        if infector is not None and not self.has_agents[compartment]:
+            raise ValueError(f"{quoted(name)} holds no people, and so no cases; see disease.not_in_population")
         if name != person.state:
             cause = None if person.is_infected else self.cause_at(compartment, subpopulation, infector)
+            if cause:
+                self.count_case(subpopulation)
             self.relocate(person, compartment, subpopulation, None, cause)
             self.rates.refresh_subpopulation(subpopulation)
 
@@ -138,10 +162,8 @@ class Population:
     def base_rate(self, person: Person, trip: Trip) -> float:
         return self.rates.per_person(trip, person.abm_compartment, person.abm_subpopulation, self._model.now)
 
-    def _count_infected(self, subpopulation: int, cause: Cause | None) -> None:
+    def _count_infected(self) -> None:
         self.infected += 1
-        if cause:
-            self.agent_index.counts[-1][subpopulation] += 1.0
         if self.infected > self.peak:
             self.peak, self.peak_time = self.infected, self._model.now
 

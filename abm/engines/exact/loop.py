@@ -98,17 +98,20 @@ def draw_event(tables: Tables, work: Workspace, time: float, epoch: int) -> tupl
 
 @inlined
 def fire(tables: Tables, work: Workspace, number: int, origin: int, target: int, epoch: int) -> int:
-    """Apply the event, and return the change in the number infected."""
+    """Apply the event, and return the change in the number of infected people."""
     transition, origin = tables.transitions[nonnegative(number)], nonnegative(origin)
     old, new, infected = transition.source, transition.target, 0
     if old > NOWHERE:
         work.counts[old, origin] -= 1
-        infected -= tables.is_infected[old]
+        infected -= tables.is_infected_person[old]
     if new > NOWHERE and target > NOWHERE:
         work.counts[new, target] += 1
-        infected += tables.is_infected[new]
-    if transition.is_case:
-        work.counts[len(tables.is_infected), origin] += 1
+        infected += tables.is_infected_person[new]
+    counter = tables.increments.shape[1]
+    while counter:  # counts down, since the set-up of an unrolled loop would cost more than its one or two turns
+        counter -= 1
+        row = nonnegative(len(tables.is_infected) + counter)
+        work.counts[row, origin] += tables.increments[nonnegative(number), nonnegative(counter)]
     refresh(tables, work, transition.first_update_key + origin, epoch)
     if target != origin and target > NOWHERE:
         refresh(tables, work, transition.first_update_key + target, epoch)
@@ -122,18 +125,18 @@ def record(tables: Tables, counts: Counts, trajectory: Ints, profile: Ints, outp
         for subpopulation in range(subpopulations):
             trajectory[output, tables.home_of[subpopulation], row] += np.int64(counts[row, subpopulation])
     if profile.shape[1]:
-        for row in range(rows - 1):
+        for row in range(profile.shape[2]):
             for subpopulation in range(subpopulations):
                 profile[output, tables.place_of[subpopulation], row] += np.int64(counts[row, subpopulation])
 
 
 @inlined
-def count_infected(tables: Tables, counts: Counts) -> int:
-    infected = 0
-    for compartment in range(len(tables.is_infected)):
+def count(is_counted: Ints, counts: Counts) -> int:
+    total = 0
+    for compartment in range(len(is_counted)):
         for subpopulation in range(counts.shape[1]):
-            infected += tables.is_infected[compartment] * np.int64(counts[compartment, subpopulation])
-    return infected
+            total += is_counted[compartment] * np.int64(counts[compartment, subpopulation])
+    return total
 
 
 @inlined
@@ -147,7 +150,7 @@ def simulate(
 ) -> tuple[int, float, int, int, float, float, int]:
     """Finish a run from the counts in `work`: status, time, epoch, peak, its time, time of extinction, events."""
     time, hazard, peak_time, extinct_at, epoch, output, peak, events = state
-    infected = count_infected(tables, work.counts)
+    infected = count(tables.is_infected_person, work.counts)
     status = FAULTY  # unless the loop says otherwise
     refill_exponentials(work)
     if epoch < 0:
@@ -179,13 +182,12 @@ def simulate(
         time = due
         number, origin, target = draw_event(tables, work, time, epoch)
         if number >= 0:
-            change = fire(tables, work, number, origin, target, epoch)
-            infected += change
+            infected += fire(tables, work, number, origin, target, epoch)
             events += 1
             if unlikely(infected > peak):
                 peak, peak_time = infected, time
-            if unlikely(infected == 0) and change:
-                extinct_at = time
+            if unlikely(infected == 0) and tables.transitions[nonnegative(number)].leaves_infected:
+                extinct_at = time  # the last such event also empties any reservoir
         elif number == _FAULT:
             break
 
@@ -196,4 +198,5 @@ def simulate(
             refill_exponentials(work)
             used = 0
         hazard, used, total = work.exponentials[nonnegative(used)], used + 1, work.tree[1]
-    return status, time, epoch, peak, peak_time, extinct_at if infected == 0 else np.nan, events
+    extinct_at = np.nan if count(tables.is_infected, work.counts) else extinct_at
+    return status, time, epoch, peak, peak_time, extinct_at, events

@@ -98,7 +98,7 @@ def scan_step(weight: Vector, variate: Vector, searching: Mask) -> tuple[Mask, V
 class Event(NamedTuple):
     old_compartment: Vector
     new_compartment: Vector
-    is_case: Mask
+    number: Vector  # of the transition, or NOWHERE
     origin: Vector
     target: Vector
     update_key: Vector  # at the origin
@@ -148,14 +148,13 @@ def draw_event(tables: Tables, lanes: LaneWorkspace, uniform: Vector, is_busy: M
     unit, variate = descend(tree, len(lanes.tree) // 2, lanes.units, uniform * tree[1])
     number, rate, variate = draw_transition(tables, lanes, unit, variate)
     old_compartment = new_compartment = own_row = broadcast(NOWHERE)
-    is_case, first_update_key, origin, target = broadcast(False), broadcast(0), unit, unit
+    number, first_update_key, origin, target = where(is_busy, number, NOWHERE), broadcast(0), unit, unit
     for each in range(len(tables.transitions)):
-        transition, is_drawn = tables.transitions[each], is_busy & (number == each)
+        transition, is_drawn = tables.transitions[each], number == each
         old_compartment = where(is_drawn, transition.source, old_compartment)
         new_compartment = where(is_drawn, transition.target, new_compartment)
         own_row = where(is_drawn, unit + transition.first_row, own_row)
         first_update_key = where(is_drawn, transition.first_update_key, first_update_key)
-        is_case |= is_drawn & broadcast(transition.is_case)
     for each in lanes.indirect:
         transition, fraction = tables.transitions[each], variate / rate
         for row in range(transition.first_row, transition.first_row + transition.row_count):
@@ -164,52 +163,68 @@ def draw_event(tables: Tables, lanes: LaneWorkspace, uniform: Vector, is_busy: M
                 subpopulations = draw_entry(tables, lanes, row, transition.is_steady, is_here, fraction)
                 origin, target = where(is_here, subpopulations[0], origin), where(is_here, subpopulations[1], target)
     new_compartment = where(target > NOWHERE, new_compartment, NOWHERE)
-    return Event(old_compartment, new_compartment, is_case, origin, target, first_update_key + origin)
+    return Event(old_compartment, new_compartment, number, origin, target, first_update_key + origin)
+
+
+class Effect(NamedTuple):
+    infected: Vector  # the change in the number of infected people
+    leaves_infected: Mask
+    is_faulty: Mask  # the event found its source compartment empty
 
 
 @inlined
-def fire(tables: Tables, lanes: LaneWorkspace, event: Event) -> tuple[Vector, Mask]:
-    """The change in the number infected, and the lanes whose event found its source compartment empty."""
+def increment(tables: Tables, number: Vector, counter: int) -> Vector:
+    delta = broadcast(0.0)
+    for each in range(len(tables.transitions)):
+        delta = where(number == each, tables.increments[each, counter], delta)
+    return delta
+
+
+@inlined
+def fire(tables: Tables, lanes: LaneWorkspace, event: Event) -> Effect:
     counts, compartments, subpopulations = vectors(lanes.counts), len(tables.is_infected), lanes.counts.shape[1]
-    infected, is_faulty = broadcast(0), broadcast(False)
+    infected, leaves_infected, is_faulty = broadcast(0), broadcast(False), broadcast(False)
     for compartment in range(compartments):
         origin = where(event.old_compartment == compartment, event.origin, NOWHERE)
         target = where(event.new_compartment == compartment, event.target, NOWHERE)
         if tables.is_infected[compartment]:
+            leaves_infected |= origin > NOWHERE
+        if tables.is_infected_person[compartment]:
             infected += where(target > NOWHERE, 1, 0) - where(origin > NOWHERE, 1, 0)
         for subpopulation in range(subpopulations):
             count = counts[compartment * subpopulations + subpopulation]
             count = where(origin == subpopulation, count - 1, count)
             is_faulty |= count < 0
             counts[compartment * subpopulations + subpopulation] = where(target == subpopulation, count + 1, count)
-    for subpopulation in range(subpopulations):
-        is_case = event.is_case & (event.origin == subpopulation)
-        counts[compartments * subpopulations + subpopulation] += where(is_case, 1.0, 0.0)
-    return infected, is_faulty
+    for counter in range(tables.increments.shape[1]):
+        first, delta = (compartments + counter) * subpopulations, increment(tables, event.number, counter)
+        for subpopulation in range(subpopulations):
+            counts[first + subpopulation] += where(event.origin == subpopulation, delta, 0.0)
+    return Effect(infected, leaves_infected, is_faulty)
 
 
 @inlined
-def draw_and_fire_in_one_subpopulation(
-    tables: Tables, lanes: LaneWorkspace, uniform: Vector, is_busy: Mask
-) -> tuple[Vector, Mask]:
+def draw_and_fire_in_one_subpopulation(tables: Tables, lanes: LaneWorkspace, uniform: Vector, is_busy: Mask) -> Effect:
     """`draw_event` and `fire` for a well-mixed population, where there is no unit and no entry to choose."""
     rates, counts = vectors(lanes.rates), vectors(lanes.counts)
     variate, number, searching = uniform * vectors(lanes.tree)[1], broadcast(NOWHERE), is_busy
     for each in range(len(tables.transitions)):
         takes, variate, searching = scan_step(rates[each], variate, searching)
         number = where(takes, each, number)
-    infected, lowest = broadcast(0), broadcast(0.0)
+    infected, leaves_infected, lowest = broadcast(0), broadcast(False), broadcast(0.0)
     for each in range(len(tables.transitions)):
         transition, is_drawn, change = tables.transitions[each], number == each, 0
         people = where(is_drawn, 1.0, 0.0)
         if transition.source > NOWHERE:
             counts[transition.source] = left = counts[transition.source] - people
             lowest = where(left < lowest, left, lowest)
-            change -= tables.is_infected[nonnegative(transition.source)]
+            change -= tables.is_infected_person[nonnegative(transition.source)]
         if transition.target > NOWHERE:
             counts[transition.target] += people
-            change += tables.is_infected[nonnegative(transition.target)]
-        if transition.is_case:
-            counts[len(tables.is_infected)] += people
+            change += tables.is_infected_person[nonnegative(transition.target)]
+        if transition.leaves_infected:
+            leaves_infected |= is_drawn
         infected = where(is_drawn, change, infected)
-    return infected, lowest < 0
+    for counter in range(tables.increments.shape[1]):
+        counts[len(tables.is_infected) + counter] += increment(tables, number, counter)
+    return Effect(infected, leaves_infected, lowest < 0)

@@ -14,7 +14,7 @@ from abm.engines.compiled.randomness import exponential, next_counter, splitmix
 from abm.engines.compiled.signatures import STOP_FLAG, type_of
 from abm.engines.compiled.simd import LANES, Mask, Vector, as_bits, count_lanes, first_lane, vectors, where
 from abm.engines.exact import loop
-from abm.engines.exact.loop import address, count_infected, record
+from abm.engines.exact.loop import address, count, record
 from abm.engines.exact.simd_events import draw_and_fire_in_one_subpopulation, draw_event, fire, rebuild_tree
 from abm.engines.exact.simd_tables import (
     IDLE,
@@ -77,7 +77,7 @@ def begin(tables: Tables, lanes: LaneWorkspace, batch: Batch, lane: int, run: in
     now.run[lane], now.epoch[lane] = run, -1
     now.time[lane] = now.pause[lane] = now.peak_time[lane] = now.extinct_at[lane] = 0.0
     now.output[lane] = now.events[lane] = 0
-    now.infected[lane] = now.peak[lane] = count_infected(tables, batch.starts[run])
+    now.infected[lane] = now.peak[lane] = count(tables.is_infected_person, batch.starts[run])
     now.uniform_counter[lane], now.uniform_key[lane] = stream[0], stream[1]
     now.exp_counter[lane], now.exp_key[lane] = stream[2], stream[3]
     now.hazard[lane] = exponential(stream[2], stream[3])
@@ -113,11 +113,11 @@ def catch_up(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch
 
 
 @inlined
-def finish(lanes: LaneWorkspace, batch: Batch, lane: int) -> None:
+def finish(tables: Tables, lanes: LaneWorkspace, batch: Batch, lane: int) -> None:
     now = lanes.progress[0]
     result = batch.results[now.run[lane]]
     result.peak, result.peak_time, result.events = now.peak[lane], now.peak_time[lane], now.events[lane]
-    result.extinct_at = now.extinct_at[lane] if now.infected[lane] == 0 else np.nan
+    result.extinct_at = np.nan if count(tables.is_infected, lanes.counts[:, :, lane]) else now.extinct_at[lane]
 
 
 @inlined_once
@@ -134,7 +134,7 @@ def prepare_lane(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: B
         if status == _RUNNING:
             return begun
         if status == _FINISHED:
-            finish(lanes, batch, lane)
+            finish(tables, lanes, batch, lane)
         else:
             begun = len(batch.starts)  # nobody will ask for the runs after an error
             for other in range(LANES):
@@ -151,10 +151,10 @@ def take_events(tables: Tables, lanes: LaneWorkspace, is_busy: Mask) -> None:
     store(now.uniform_counter, next_counter(load(now.uniform_counter)))
     uniform = splitmix(load(now.uniform_counter), load(now.uniform_key))
     if lanes.counts.shape[1] == 1 and len(lanes.indirect) == 0:
-        change, is_faulty = draw_and_fire_in_one_subpopulation(tables, lanes, uniform, is_busy)
+        change, leaves_infected, is_faulty = draw_and_fire_in_one_subpopulation(tables, lanes, uniform, is_busy)
     else:
         event = draw_event(tables, lanes, uniform, is_busy)
-        change, is_faulty = fire(tables, lanes, event)
+        change, leaves_infected, is_faulty = fire(tables, lanes, event)
         store(now.update_key, event.update_key)
     tables_of_addresses = address(lanes.vectors), address(lanes.reals), address(lanes.integers)
     call_update_lanes(lanes.update, (address(now.epoch), address(now.update_key), *tables_of_addresses))
@@ -167,7 +167,7 @@ def take_events(tables: Tables, lanes: LaneWorkspace, is_busy: Mask) -> None:
     store(now.events, load(now.events) + 1)
     store(now.peak, where(infected > peak, infected, peak))
     store(now.peak_time, where(infected > peak, time, load(now.peak_time)))
-    store(now.extinct_at, where((infected == 0) & (change != 0), time, load(now.extinct_at)))
+    store(now.extinct_at, where((infected == 0) & leaves_infected, time, load(now.extinct_at)))
 
 
 def simulate(tables: Tables, work: Workspace, lanes: LaneWorkspace, batch: Batch, stop: Ints) -> None:

@@ -18,7 +18,7 @@ TRANSITION = np.dtype(
     [
         ("source", np.int32),  # a compartment, or NOWHERE
         ("target", np.int32),
-        ("is_case", np.bool_),
+        ("leaves_infected", np.bool_),
         ("first_update_key", np.uint32),
         ("first_row", np.uint32),  # of its choice
         ("row_count", np.uint32),
@@ -56,7 +56,9 @@ class Tables(NamedTuple):
     gate_cumulative: Floats
     dependent_starts: Indices  # [update key + 1]
     dependent_units: Indices
+    increments: Counts  # [transition, counter]
     is_infected: Ints  # [compartment]
+    is_infected_person: Ints  # [compartment]: infected, and in the population
     home_of: Indices
     place_of: Indices
     epoch_edges: Floats
@@ -124,7 +126,7 @@ def flatten(transitions: Transitions, placement: Placement) -> Tables:
         (
             NOWHERE if transition.source is None else transition.source,
             NOWHERE if transition.target is None else transition.target,
-            transition.is_case,
+            transition.source in process.infected,
             first_update_key,
             placement.first_row[placement.key(transition.choice)],
             transition.size,
@@ -136,6 +138,8 @@ def flatten(transitions: Transitions, placement: Placement) -> Tables:
         )
         for transition, first_update_key in zip(transitions.all, transitions.first_update_key, strict=True)
     ]
+    compartments, rows = np.arange(len(process.compartments)), len(process.rows)
+    changes = np.array([transition.change(rows) for transition in transitions.all], float).reshape(-1, rows)
     return Tables(
         transitions=np.array(records, dtype=TRANSITION),
         row_starts=_joined_starts([choice.starts for choice in placement.choices]),
@@ -146,7 +150,9 @@ def flatten(transitions: Transitions, placement: Placement) -> Tables:
         gate_cumulative=np.concatenate([np.empty(0), *map(_cumulative_probabilities, landings)]),
         dependent_starts=_joined([dependents.indptr]),
         dependent_units=_joined([dependents.indices]),
-        is_infected=np.isin(np.arange(len(process.compartments)), process.infected).astype(np.int64),
+        increments=np.ascontiguousarray(changes[:, process.counters.start :]),
+        is_infected=np.isin(compartments, process.infected).astype(np.int64),
+        is_infected_person=np.isin(compartments, process.infected_people).astype(np.int64),
         home_of=_joined([process.metapopulation.home_of]),
         place_of=_joined([process.metapopulation.place_of]),
         epoch_edges=process.timeline.edges.copy(),

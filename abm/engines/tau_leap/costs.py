@@ -30,7 +30,7 @@ def _seeds(process: Process) -> float:
     imports = 0.0
     for epoch in range(0, len(timeline), 1 + len(timeline) // _EPOCHS_TRIED):
         values = Evaluation(uninfected, timeline.edges[epoch : epoch + 2].mean(), timeline.reference_times[epoch])
-        imports = np.fmax(imports, sum(np.sum(values[flow.rate]) for flow in process.flows if flow.is_case))
+        imports = np.fmax(imports, sum(np.sum(values[flow.rate]) for flow in process.flows if process.infects(flow)))
     return float(process.start.sum() - uninfected.sum() + imports * process.times[-1] / 100)
 
 

@@ -74,7 +74,7 @@ class TauLeapEngine(Engine):
         states = np.zeros(1, loop.RUN_STATE)
         trajectory, profile = (np.zeros(shape, np.int64) for shape in process.output_shapes)
         status = self._simulate(self._plan, work, states, trajectory, profile, self._stop)
-        time, infected, _, peak, peak_time, extinct_at, epoch = states[0].item()
+        time, infected, _, _, peak, peak_time, extinct_at, epoch = states[0].item()
         if status == loop.STOPPED:
             raise CancelledError
         if status == loop.FAULTY:

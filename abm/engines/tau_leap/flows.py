@@ -25,8 +25,9 @@ def transfer(plan: Plan, flow: Buffer, counts: Floats, subpopulation: int, peopl
         counts[flow.source + subpopulation] -= people
     if flow.target != NOWHERE:
         counts[flow.target + subpopulation] += people
-    if flow.is_case:
-        counts[len(counts) - len(plan.home_of) + subpopulation] += people
+    for position in range(flow.first_increment, flow.stop_increment):
+        increment = plan.increments[position]
+        counts[increment.first_cell + subpopulation] += increment.delta * people
 
 
 @not_inlined

@@ -13,7 +13,7 @@ from patchmodel.arrays import Ints
 
 FINISHED, FAULTY, STOPPED, OVERFLOWING = range(4)
 RUN_STATE = np.dtype(
-    [(name, np.float64) for name in ("time", "infected", "cases", "peak", "peak_time", "extinct_at")]
+    [(name, np.float64) for name in ("time", "infected", "prevalence", "cases", "peak", "peak_time", "extinct_at")]
     + [("epoch", np.int64)]
 )
 
@@ -36,20 +36,21 @@ def _record(plan: Plan, work: Workspace, trajectory: Ints, profile: Ints, output
 @inlined
 def _track(plan: Plan, work: Workspace, state: Buffer, time: float, length: float) -> float:
     """Note the peak and the extinction, if they fell within the `length` up to `time`. Gives the largest total."""
-    subpopulations, infected, in_row, largest = len(plan.home_of), 0.0, 0.0, 0.0
+    subpopulations, infected, prevalence, cases, largest = len(plan.home_of), 0.0, 0.0, 0.0, 0.0
     for row in range(len(plan.is_infected)):
         in_row = 0.0
         for cell in range(row * subpopulations, (row + 1) * subpopulations):
             in_row += work.counts[cell]
         infected += plan.is_infected[row] * in_row
+        prevalence += plan.is_infected_person[row] * in_row
+        cases = in_row if row == plan.cases_row else cases
         largest = max(largest, in_row)
-    cases = in_row  # the last
     ever_infected = max(state.infected + cases - state.cases, infected)  # within the length
-    if ever_infected > 0 and max(infected, 1.0) > state.peak:
-        state.peak, state.peak_time = max(infected, 1.0), time
+    if max(state.prevalence + cases - state.cases, prevalence) > 0 and max(prevalence, 1.0) > state.peak:
+        state.peak, state.peak_time = max(prevalence, 1.0), time
     if ever_infected > 0 and infected == 0:  # the maximum of that many uniform times
         state.extinct_at = time - length * (1 - uniform(work.random) ** (1 / ever_infected)) if length else time
-    state.time, state.infected, state.cases = time, infected, cases
+    state.time, state.infected, state.prevalence, state.cases = time, infected, prevalence, cases
     return largest
 
 

@@ -1,6 +1,7 @@
 """The tables of a process for tau-leaping, and the arrays that a run changes. A *cell* indexes the flattened counts."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -23,9 +24,21 @@ def _record(*integers: str, flags: Sequence[str] = ()) -> np.dtype:
 # the registers from `hazards` on. For births, those are the rates of the subpopulations at home.
 # The pairs are the source's.
 FLOW = _record(
-    *("source", "target", "size", "first", "stop", "hazards", "first_pair", "stop_pair"),
-    flags=("is_case", "is_state_dependent", "has_feedback", "may_average"),
+    *(
+        "source",
+        "target",
+        "size",
+        "first",
+        "stop",
+        "hazards",
+        "first_pair",
+        "stop_pair",
+        "first_increment",
+        "stop_increment",
+    ),
+    flags=("is_state_dependent", "has_feedback", "may_average"),
 )
+INCREMENT = _record("first_cell", "delta")  # of a counter
 # Two cells that exchange people, and the registers of their rates. With a gate, `right` is a row's first cell.
 PAIR = _record("left", "right", "gate", "forth", "back", flags=["changes_locality"])
 # Registers of rates that must be valid, and of the people that they draw on.
@@ -41,6 +54,7 @@ STATUS = np.dtype([("events", np.float64), ("has_invalid_rate", np.bool_), ("is_
 class Plan(NamedTuple):
     tape: Tape
     flows: Annotated[np.ndarray, FLOW]
+    increments: Annotated[np.ndarray, INCREMENT]
     pairs: Annotated[np.ndarray, PAIR]
     checks: Annotated[np.ndarray, CHECK]
     thresholds: Annotated[np.ndarray, REGISTER_RANGE]  # the registers of comparisons on counts
@@ -51,6 +65,9 @@ class Plan(NamedTuple):
     place_of: Ints
     locality_of: Ints  # the home and, on a lattice, the site: what errors are measured by
     is_infected: Ints  # [row]
+    is_infected_person: Ints  # [row]: infected, and in the population
+    compartments: int  # the rows before the counters
+    cases_row: int
     epoch_edges: Floats
     output_times: Floats
     moves_program: Program
@@ -107,7 +124,7 @@ def plan_of(process: Process, tolerance: float) -> tuple[Plan, Floats]:
     """The plan, and the registers as a run starts with them."""
     assembler, metapopulation = Assembler(process.timeline), process.metapopulation
     # Infections stand in the middle of a leap, where they are drawn once: their rates cost the most.
-    flows = sorted(process.flows, key=lambda flow: flow.is_case)
+    flows = sorted(process.flows, key=process.infects)
     hazards = [_hazard(process, flow) for flow in flows]
     move_rates = [(move.rate, len(move.targets)) for move in process.moves]
     checked = [(node, flow.size) for flow in flows for node in (flow.rate, flow.at_risk.total)]
@@ -117,10 +134,13 @@ def plan_of(process: Process, tolerance: float) -> tuple[Plan, Floats]:
     sites = metapopulation.space.sites
     locality = np.array(metapopulation.home_of * sites + metapopulation.place_of % sites, np.int64)
     pairs = _pairs(process, assembler, locality)
-    flow_table = np.array([_flow(process, *each, pairs, assembler) for each in zip(flows, hazards, strict=True)], FLOW)
+    increments = [(row * metapopulation.subpopulation_count, delta) for flow in flows for row, delta in flow.increments]
+    own_increments = pairwise(accumulate((len(flow.increments) for flow in flows), initial=0))
+    records = [_flow(process, *each, pairs, assembler) for each in zip(flows, hazards, own_increments, strict=True)]
     gate_starts, gate_subpopulations, gate_shares = _gates(process)
     plan = Plan(
-        flows=flow_table,
+        flows=np.array(records, FLOW),
+        increments=np.array(increments, INCREMENT),
         pairs=pairs,
         checks=np.array([_check(flow, assembler) for flow in flows], CHECK),
         thresholds=np.array([(assembler.result(node, size), size) for node, size in thresholds], REGISTER_RANGE),
@@ -136,6 +156,9 @@ def plan_of(process: Process, tolerance: float) -> tuple[Plan, Floats]:
         place_of=np.array(metapopulation.place_of, np.int64),
         locality_of=locality,
         is_infected=np.isin(np.arange(len(process.start)), process.infected).astype(np.int64),
+        is_infected_person=np.isin(np.arange(len(process.start)), process.infected_people).astype(np.int64),
+        compartments=len(process.compartments),
+        cases_row=process.cases_row,
         epoch_edges=np.array(process.timeline.edges, float),
         output_times=np.array(process.times, float),
         tolerance=tolerance,
@@ -166,24 +189,26 @@ def _counts_in(formulas: Sequence[Formula]) -> list[Count]:
 
 
 def _flow(
-    process: Process, flow: Flow, hazard: tuple[Formula, int], pairs: np.ndarray, assembler: Assembler
+    process: Process,
+    flow: Flow,
+    hazard: tuple[Formula, int],
+    increments: tuple[int, int],
+    pairs: np.ndarray,
+    assembler: Assembler,
 ) -> tuple[int, ...]:
     formula, size = hazard
     source, target = (
         NOWHERE if row is None else row * process.metapopulation.subpopulation_count
         for row in (flow.source, flow.target)
     )
-    has_feedback = any(
-        (flow.target in count.rows) - (flow.source in count.rows) + (flow.is_case and process.cases_row in count.rows)
-        for count in _counts_in([formula])
-    )
+    has_feedback = any(sum(delta for row, delta in flow.change if row in count.rows) for count in _counts_in([formula]))
     # A fraction of a person would trigger `I > 0` in every place that they visit.
-    has_threshold = any(count.rows != (process.cases_row,) for count in _counts_in(_thresholds([formula])))
+    has_threshold = any(count.rows[0] not in process.counters for count in _counts_in(_thresholds([formula])))
     may_average = formula.size is not None and not has_threshold
     first, stop = assembler.program([hazard])
     own_pairs = (0, 0) if flow.source is None else np.searchsorted(pairs["left"], [source, source + size])
-    flags = flow.is_case, formula.state_dependent, has_feedback, may_average
-    return source, target, size, first, stop, assembler.result(*hazard), *own_pairs, *flags
+    flags = formula.state_dependent, has_feedback, may_average
+    return source, target, size, first, stop, assembler.result(*hazard), *own_pairs, *increments, *flags
 
 
 def _check(flow: Flow, assembler: Assembler) -> tuple[int, ...]:

@@ -76,7 +76,7 @@ def nears_threshold(plan: Plan, work: Workspace, time: float, length: float, epo
 @inlined
 def _row_factor(plan: Plan, work: Workspace, row: int, is_abrupt: bool) -> float:
     """Errors grow with the square of the length, and changes with the length. Each is a share of its bound."""
-    table, is_compartment = work.by_locality, row + 1 < len(plan.is_infected)
+    table, is_compartment = work.by_locality, row < plan.compartments
     before = _sum_by_locality(plan, work.counts, row, table[_BEFORE])
     after = _sum_by_locality(plan, work.coarse, row, table[_AFTER])
     gap = _sum_by_locality(plan, work.fine, row, table[_ERROR])
@@ -160,7 +160,7 @@ def choose(plan: Plan, work: Workspace, time: float, interval: float, epoch: int
 def has_drifted(plan: Plan, work: Workspace) -> bool:
     """Whether the counts are far from those that the length was chosen for."""
     now = work.by_locality[0]
-    for row in range(len(plan.is_infected) - 1):
+    for row in range(plan.compartments):
         total, total_then = _sum_by_locality(plan, work.counts, row, now), 0.0
         for locality in range(len(now)):
             then = work.when_chosen[row, locality]
