@@ -73,7 +73,7 @@ def _divided(original: Scenario, divisor: int, on_step: Callable[[], None]) -> S
 
 
 def _with_more_seeds(scenario: Scenario, compartments: list[int], factor: float) -> Scenario:
-    """They come out of the population's first compartment. A patch scaled to fewer people than its seeds still gets them."""
+    """They come out of the remainder. A patch scaled to fewer people than its seeds still gets them."""
     initial = dict(scenario.initial)
     for compartment in compartments:
         more = call("multiply", Number(factor), initial[compartment].expression)

@@ -27,7 +27,7 @@ def compartment_colours(scenario: Scenario) -> list[str]:
 
 
 def infected_first(scenario: Scenario) -> list[int]:
-    """The order in which the population's compartments are stacked: the infected at the core, and the first outermost."""
+    """The order in which people are stacked: the infected at the core, and the first compartment outermost."""
     return sorted(scenario.disease.people, key=lambda row: (row not in scenario.disease.infected, -row))
 
 

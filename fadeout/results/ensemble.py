@@ -132,7 +132,7 @@ class Ensemble(JobResult):
             "ode": self.ode.headline(),
             "kept_runs": len(self._statistics.kept),
             "quantile_runs": self._statistics.quantile_runs,
-            "notes": self._theory.notes + self.ode.notes(),
+            "notes": self._theory.notes + self.ode.notes() + (self.line_list.notes if self.line_list else []),
         }
         return record("run", self.scenario, findings)
 
@@ -160,7 +160,7 @@ class Ensemble(JobResult):
             values = outcomes[column]
             numbers = ode[column], values.mean(), values[outcomes.major].mean(), *values.quantile([0.05, 0.95])
             rows.append([name, *map(rounded, numbers)])
-        last = totals[totals.time == scenario.times[-1]].iloc[:-1]
+        last = totals[totals.time == scenario.times[-1]].iloc[scenario.disease.compartment_rows]
         for compartment, *numbers in last[["state", *_HEADERS]].to_numpy():
             rows.append([f"{compartment} at the end", *map(rounded, numbers)])
         caption = (
@@ -240,7 +240,7 @@ def simulate(
         job.stage("Solving the ODE")
         ode = solve(scenario)
         if line_list:
-            seeds = scenario.process.start[list(scenario.process.infected)].sum()
+            seeds = scenario.process.start[scenario.process.infected_people].sum()
             refuse_long_list(job.runs * (seeds + ode.cases), "infections, as the ODE expects them in all runs,")
         theory = outbreak_theory(scenario)
         job.announce([ode.curves.events])

@@ -1,5 +1,6 @@
 """Who infected whom, as tables and as networkx graphs."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,6 +11,9 @@ import pandas as pd
 
 from abm.run import NO_INFECTOR
 from fadeout.arguments import whole_number
+from fadeout.wording import either
+from patchmodel.formulas.nodes import rows_read
+from patchmodel.process.structure import structure_of
 from patchmodel.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -30,6 +34,21 @@ class LineList:
     def __repr__(self) -> str:
         return f"<LineList of {self._scenario.name!r}: {len(self._records):,} infections>"
 
+    @property
+    def notes(self) -> list[str]:
+        """What the list cannot show."""
+        process = self._scenario.process
+        read = rows_read(flow.rate for flow in process.flows if flow.is_case)
+        read |= {flow.source for flow in process.flows if flow.is_case and flow.source is not None}
+        infected = structure_of(process).infected if process.not_in_population else ()
+        names = {process.compartments[row] for row in read if row in process.not_in_population}
+        if not (sources := [name for name in self._scenario.states if name in names and name in infected]):
+            return []
+        return [
+            f"A case caused by {either(sources)} has no infector, so offspring, generation intervals, trees and "
+            "invasion graphs hold only transmission straight from person to person."
+        ]
+
     @cached_property
     def infections(self) -> pd.DataFrame:
         """run, time, person, infector, home, patch, and on a lattice site. Seeds are there at time 0."""
@@ -49,6 +68,7 @@ class LineList:
     @cached_property
     def offspring(self) -> pd.DataFrame:
         """run, time, person, ended, offspring, censored. A censored infection outlasts the run, and may cause more."""
+        self._warn()
         ended = self._records["ended"]
         offspring = np.bincount(self._causes[self._causes != NO_INFECTOR], minlength=len(ended))
         table = self.infections[["run", "time", "person"]]
@@ -57,6 +77,7 @@ class LineList:
     @cached_property
     def generation_intervals(self) -> pd.DataFrame:
         """run, time, infector_time, interval, censored: one row per transmission. `censored` is the infector's."""
+        self._warn()
         caused = np.flatnonzero(self._causes != NO_INFECTOR)
         table, causes = self.infections[["run", "time"]].take(caused), self._records[self._causes[caused]]
         return table.assign(
@@ -65,6 +86,7 @@ class LineList:
 
     def transmission_tree(self, run: int | None = None) -> nx.DiGraph:
         """A node for each infection of the run (by default the first), and an edge to each that it caused."""
+        self._warn()
         rows = self._rows_of(run)
         tree = nx.DiGraph()
         tree.add_nodes_from(self.infections.iloc[rows].drop(columns=["run", "infector"]).to_dict("index").items())
@@ -78,6 +100,7 @@ class LineList:
         That is the infector's home when they were infected themselves, so a migrant brings it from their old home.
         With `repeats` there is an edge for every pair of patches between which the infection passed.
         """
+        self._warn()
         rows, graph = self._rows_of(run), nx.DiGraph()
         homes, causes = self.infections["home"], self._causes[rows]
         table = self.infections.iloc[rows].assign(source=homes.take(causes).where(causes != NO_INFECTOR).to_numpy())
@@ -101,6 +124,10 @@ class LineList:
         from fadeout.figures.transmission import invasion_figure
 
         return invasion_figure(self._scenario, self.invasion_graph(run), self._number(run))
+
+    def _warn(self) -> None:
+        for note in self.notes:
+            warnings.warn(note, stacklevel=3)
 
     def _number(self, run: int | None) -> int:
         return self._numbers[0] if run is None else whole_number("run", run, self._numbers[0], self._numbers[-1])

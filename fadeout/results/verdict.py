@@ -115,7 +115,8 @@ class _Verdict:
         return f"{nobody}." if self.ode_cases > 0 else f"{nobody}; [initial] gives no first case."
 
     def survivors(self) -> str:
-        mean, ode = self.statistics.mean()[-1, -1, :-1].sum(), self.ode.trajectory[-1, :, :-1].sum()
+        people = self.scenario.disease.people
+        mean, ode = self.statistics.mean()[-1, -1, people].sum(), self.ode.trajectory[-1, :, people].sum()
         return f"The runs end with {rounded(mean)} people on average, and the ODE with {rounded(ode)}."
 
     def unfinished(self) -> Iterator[str]:
@@ -173,7 +174,7 @@ class _Verdict:
     def trough(self) -> Iterator[str]:
         """The ODE's deepest trough, and the major outbreaks that have nobody infected in that patch around then."""
         times, rows = self.scenario.times, list(self.scenario.disease.infected)
-        curves = self.ode.trajectory[:, :, rows].sum(axis=2)
+        curves = self.ode.trajectory[:, :, self.scenario.disease.infected_people].sum(axis=2)
         earlier = np.where(times[:, None] <= self.ode.trough_time, curves, 0).max(axis=0)
         # Seeds that thin out at first make no trough, and a fraction of a person makes no wave.
         is_trough = (earlier >= 1) & ((earlier > curves[0]) | (self.ode.trough < 0.7 * earlier))
@@ -204,7 +205,7 @@ class _Verdict:
 
     def reach(self) -> Iterator[str]:
         """Patches that have cases in the ODE, but often none in a major outbreak."""
-        cases = self.ode.trajectory[-1, :, -1]
+        cases = self.ode.cases[-1]
         shares = np.where(cases >= 5, self.statistics.spared / max(len(self.majors), 1), 0)
         if shares.max() >= _NOTABLE and len(self.majors) > 1:
             patch, others = int(shares.argmax()), int((shares >= _NOTABLE).sum()) - 1

@@ -80,7 +80,8 @@ def _interpret(
         document = checked(Document, raw)
     table = list_patches(document.patches, sources)
     _require_columns(added, table.columns, document)
-    names = Names(table.names, read_compartments(document.disease), sources, document.disease.not_in_population)
+    outside = document.disease.not_in_population
+    names = Names(table.names, read_compartments(document.disease), sources, outside)
     define_patch_values(document.patches, table, names, sources)
     if document.lattice:
         names.bind("x", Position())
@@ -88,6 +89,12 @@ def _interpret(
     for parameter in document.parameters:
         if parameter in table.columns and parameter not in (*set_columns, *added):
             sources.notice(f"parameters.{parameter} takes the place of the table's column of that name")
+
+    if document.disease.infected and set(map(tidy, document.disease.infected)) <= set(map(tidy, outside)):
+        sources.notice(
+            "every compartment in disease.infected is also in disease.not_in_population, so there are no cases "
+            "and no peak; list the population's infected compartments too"
+        )
 
     scale = names.positive_number(document.scale, "scale")
     parameters = list(map(tidy, document.parameters))

@@ -67,7 +67,7 @@ def _weighted(count: Count, factor: Factor, process: Process) -> Count:
 
 
 def _with_infectiousness(process: Process) -> Process:
-    """Weight infected people by infectiousness in incidence, also that of vectors or a reservoir, except within a head count.
+    """Weight infected people by infectiousness in all incidence, except within a head count.
 
     That is N, or a sum of compartments that holds susceptibles (S + I + R), or a remainder of one (N - Q).
     """

@@ -31,25 +31,30 @@ class Arm:
         self.mean = np.zeros((len(scenario.times), len(scenario.states)))  # [time, compartment]
         self._times = np.searchsorted(scenario.times, shared.times)
         self._patches = _positions(shared.patches, scenario.patches)
-        self._rows = np.append(_positions(shared.compartments, scenario.states), len(scenario.states))
+        self._cases_row = scenario.disease.cases_row
+        self._rows = np.append(_positions(shared.compartments, scenario.states), self._cases_row)
         self._hash_weights = np.random.default_rng(0).integers(2**62, size=(len(self._patches), len(self._rows))) | 1
         self._major = scenario.major
 
     def cases(self, trajectory: Floats | Ints) -> Floats | Ints:
         """The total at each shared time, and then each shared patch's at the end."""
-        return np.concatenate([trajectory[self._times, :, -1].sum(axis=1), trajectory[-1, self._patches, -1]])
+        cases = trajectory[:, :, self._cases_row]
+        return np.concatenate([cases[self._times].sum(axis=1), cases[-1, self._patches]])
 
     def checksums(self, trajectory: Ints) -> Ints:
         """[shared time, 2]: of the counts in the shared patches and compartments, and the total of all cases."""
         counts = trajectory[np.ix_(self._times, self._patches, self._rows)]
         return np.column_stack(
-            [np.einsum("tpr,pr->t", counts, self._hash_weights), trajectory[self._times, :, -1].sum(axis=1)]
+            [
+                np.einsum("tpr,pr->t", counts, self._hash_weights),
+                trajectory[self._times, :, self._cases_row].sum(axis=1),
+            ]
         )
 
     def add(self, number: int, run: Run) -> None:
-        cases = run.trajectory[-1, :, -1].sum()
+        cases = run.trajectory[-1, :, self._cases_row].sum()
         self.outcomes[number] = cases, run.peak, run.peak_time, run.extinct_at, cases >= self._major
-        self.mean += run.trajectory[:, :, :-1].sum(axis=1) / len(self.outcomes)
+        self.mean += run.trajectory[:, :, self.scenario.disease.compartment_rows].sum(axis=1) / len(self.outcomes)
 
 
 class Pairs(Reducer):

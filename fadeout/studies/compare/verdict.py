@@ -50,7 +50,7 @@ class _Verdict:
         self.by_patch = table[table.patch != ""].set_index("patch")
 
     def survivors(self) -> str:
-        a, b = (rounded(arm.mean[-1].sum()) for arm in (self.pairs.a, self.pairs.b))
+        a, b = (rounded(arm.mean[-1, arm.scenario.disease.people].sum()) for arm in (self.pairs.a, self.pairs.b))
         return f"The runs end with {a} people on average in A, and {b} in B."
 
     def sameness(self) -> str:
@@ -178,6 +178,9 @@ def mismatches(a: Scenario, b: Scenario) -> Iterator[str]:
     if set(a.infected) != set(b.infected):
         in_a, in_b = (listed(each.infected) or "none" for each in (a, b))
         yield f"The infected compartments are {in_a} in A and {in_b} in B."
+    if set(a.not_in_population) & set(b.states) != set(b.not_in_population) & set(a.states):
+        in_a, in_b = (listed(each.not_in_population) or "nothing" for each in (a, b))
+        yield f"The population leaves out {in_a} in A and {in_b} in B."
     if a.infected and math.ceil(a.major) != math.ceil(b.major):
         yield (
             f"An outbreak is major from {plural(math.ceil(a.major), 'case')} in A and {math.ceil(b.major):,} in B; "

@@ -58,12 +58,13 @@ class Distances:
 
 
 class PerCapitaOde:
-    """The ODE per capita, which is the same at every scale."""
+    """The ODE per capita, which is the same at every scale. Only the population counts: a reservoir has other units."""
 
     def __init__(self, scenario: Scenario, scale: float, ode: DeterministicSolution) -> None:
         """`scenario` is at `scale`, and `ode` is its solution."""
+        self._rows = rows = scenario.disease.people
         # Where all are born or given in [initial], no population need be declared.
-        people = float(scenario.population.sum() or ode.trajectory[:, :, :-1].sum(axis=(1, 2)).max())
+        people = float(scenario.population.sum() or ode.trajectory[:, :, rows].sum(axis=(1, 2)).max())
         if not people > 0:
             raise ScenarioError(
                 "there is nobody at any time, so there is no error per capita; give a population above 0",
@@ -73,8 +74,9 @@ class PerCapitaOde:
         self.ode = ode
         self.people = people / scale  # at scale 1
         self.events = ode.events / scale  # of a run at scale 1
-        self.trajectory = ode.trajectory[:, :, :-1] / people  # [time, patch, compartment]
-        self._profile = ode.profile / people
+        self.trajectory = ode.trajectory[:, :, rows] / people  # [time, patch, compartment in the population]
+        self._profile = ode.profile[:, :, rows] / people
+        self.seeds = float(ode.trajectory[0][:, list(scenario.disease.infected)].sum()) / people
         self._cases = total_cases(ode) / people
         self._goes_on = total_infected(scenario, ode)[-1] > _SHARE_OF_PEAK * ode.peak
 
@@ -83,9 +85,10 @@ class PerCapitaOde:
         trajectory, profile = self.trajectory * population, self._profile * population
 
         def reduced(run: Run) -> tuple[float, float, bool]:
-            falls_short = run.trajectory[-1, :, -1].sum() < _SHORT_OF_CASES * self._cases * population
+            falls_short = run.trajectory[-1, :, self.ode.cases_row].sum() < _SHORT_OF_CASES * self._cases * population
             faded = not np.isnan(run.extinct_at) and (falls_short or self._goes_on)
-            return _mean_square(run.trajectory[:, :, :-1], trajectory), _mean_square(run.profile, profile), faded
+            counts, by_site = run.trajectory[:, :, self._rows], run.profile[:, :, self._rows]
+            return _mean_square(counts, trajectory), _mean_square(by_site, profile), faded
 
         rows = Rows(job.runs, 3, reduced)
         job.fill(rows, spec)

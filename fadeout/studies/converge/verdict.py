@@ -103,7 +103,7 @@ class Verdict:
             count = f"{last.fadeouts:,} of {self.curve.runs:,} runs {'fades' if last.fadeouts == 1 else 'fade'} out"
             share = percent(last.fadeout_weight)
             yield f"{where}, {count} while the ODE goes on, which makes up {share} of the squared error."
-        seeds = self.reference.trajectory[0][:, list(self.scenario.disease.infected)].sum() * last.population
+        seeds = self.reference.seeds * last.population
         if 0 < round(seeds, 9) < 1:
             yield f"The first cases there come to {rounded(seeds, 2)} people, so some runs start with none."
 
@@ -123,7 +123,7 @@ class Verdict:
         ode = self.reference.ode
         at_risk = np.flatnonzero(ode.trough < _SAFE_TROUGH)
         if len(at_risk):
-            patch = at_risk[ode.trajectory[-1, at_risk, -1].argmax()]
+            patch = at_risk[ode.cases[-1, at_risk].argmax()]
             where = f" in patch {self.scenario.patches[patch]}" if len(self.scenario.patches) > 1 else ""
             people, when = rounded(max(ode.trough[patch], 0), 2), moment(ode.trough_time[patch], self.scenario.unit)
             yield (

@@ -40,7 +40,8 @@ class Absence(Reducer):
 
     def add(self, *runs: Run) -> None:
         (run,) = runs
-        cases, disease = run.trajectory[:, :, -1], self.scenario.disease
+        disease = self.scenario.disease
+        cases = run.trajectory[:, :, disease.cases_row]
         absent = no_report_probability(np.diff(cases[self._first :], axis=0), disease.reported)
         self.extinct_at[self.count] = run.extinct_at
         self.moments.add(np.array([absent.mean(axis=0), fadeouts(absent)]))

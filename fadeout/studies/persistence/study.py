@@ -189,7 +189,7 @@ def _rows(scale: float, absence: Absence, ode: solver.DeterministicSolution) -> 
             "fadeouts": absence.moments.mean[1],
             "ode_trough": ode.trough * scale,
             "ode_trough_time": ode.trough_time,
-            "ode_share_absent": poisson_share_absent(scenario, ode.trajectory[:, :, -1] * scale),
+            "ode_share_absent": poisson_share_absent(scenario, ode.cases * scale),
             "share_absent_error": absence.moments.standard_error[0],
             "fadeouts_error": absence.moments.standard_error[1],
             "scale": scale,

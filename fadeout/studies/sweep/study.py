@@ -112,7 +112,7 @@ def sweep(scenario: Source, vary: grid.Vary, runs: int = 100, **options: Unpack[
         for point in points:
             with _variant(scenario, point) as variant:
                 sparsity |= variant.sparsity
-                people.append(variant.process.start.sum())
+                people.append(variant.process.start[variant.process.people].sum())
         with _variant(scenario, points[np.argmax(people)]) as largest:
             job.prepare(replace(largest, least_sparsity=sparsity))
         job.stage("Solving the ODE at each point")
@@ -122,7 +122,9 @@ def sweep(scenario: Source, vary: grid.Vary, runs: int = 100, **options: Unpack[
         job.announce([row["events"] for row in rows])
         for point, row in zip(points, rows, strict=True):
             with _variant(scenario, point) as variant:
-                ends = Rows(job.runs, 2, lambda run: (run.trajectory[-1, :, -1].sum(), run.extinct_at))
+                ends = Rows(
+                    job.runs, 2, lambda run: (run.trajectory[-1, :, scenario.disease.cases_row].sum(), run.extinct_at)
+                )
                 job.fill(ends, EnsembleSpec(replace(variant, least_sparsity=sparsity), row["events"]))
                 row |= _outcomes(ends.values[:, 0], ends.values[:, 1], variant.major)
     return Sweep(scenario, job, axes, rows)
