@@ -74,8 +74,8 @@ class PerCapitaOde:
         self.ode = ode
         self.people = people / scale  # at scale 1
         self.events = ode.events / scale  # of a run at scale 1
-        self.trajectory = ode.trajectory[:, :, rows] / people  # [time, patch, compartment in the population]
-        self._profile = ode.profile[:, :, rows] / people
+        self.trajectory = ode.trajectory.take(rows, axis=2) / people  # [time, patch, compartment]
+        self._profile = ode.profile.take(rows, axis=2) / people
         self.seeds = float(ode.trajectory[0][:, list(scenario.disease.infected)].sum()) / people
         self._cases = total_cases(ode) / people
         self._goes_on = total_infected(scenario, ode)[-1] > _SHARE_OF_PEAK * ode.peak
@@ -87,7 +87,7 @@ class PerCapitaOde:
         def reduced(run: Run) -> tuple[float, float, bool]:
             falls_short = run.trajectory[-1, :, self.ode.cases_row].sum() < _SHORT_OF_CASES * self._cases * population
             faded = not np.isnan(run.extinct_at) and (falls_short or self._goes_on)
-            counts, by_site = run.trajectory[:, :, self._rows], run.profile[:, :, self._rows]
+            counts, by_site = (each.take(self._rows, axis=2) for each in (run.trajectory, run.profile))
             return _mean_square(counts, trajectory), _mean_square(by_site, profile), faded
 
         rows = Rows(job.runs, 3, reduced)
