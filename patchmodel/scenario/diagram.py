@@ -122,7 +122,10 @@ class Diagram:
             elif is_final(name):
                 is_dead = name not in self.listed and (has_initial(name, "D") or has_initial(name, "F"))
             else:  # bodies that transmit until their burial
-                is_body = has_initial(name, "F") or (has_initial(name, "D") and any(is_buried))
+                # The diagnosed would have a way to recover, if the undiagnosed have one.
+                recoveries = {each for entry in entries for each in self.moves[entry]} - self.listed - {name}
+                is_gone = any(is_buried) if exits else bool(recoveries)
+                is_body = has_initial(name, "F") or (has_initial(name, "D") and is_gone)
                 is_body &= len(exits) + (name in self._removed) == 1
                 is_dead = is_body and name in drivers and bool(entries) and entries <= self.listed | drivers
             if is_dead:

@@ -78,8 +78,12 @@ class Review:
         elif self._omits_immune() and (total <= declared * (1 + _ROUNDING)).all():
             yield from self._fractions(given)
             return
+        elif (self._counts(inside[1:]) > declared).any():
+            fix = "change patches.population to match"
         else:
-            fix = f"leave out {quoted(inside[0])}, which then takes the rest, or change patches.population to match"
+            fix = (
+                f"correct the counts or patches.population, or leave out {quoted(inside[0])}, which then takes the rest"
+            )
         others = int(is_off.sum()) - 1
         where = f" in patch {quoted(self.process.patches[patch])}" if len(total) > 1 else ""
         more = f" (nor does it match in {others:,} more)" if others else ""

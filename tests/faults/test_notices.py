@@ -85,6 +85,7 @@ CORRECT = {
     "a tally without N": model("S I R C", "I", SIR.replace("N", "population") + "; -> C: 0.2 * I"),
     "diagnosed": model("S I D R", "I D", f"{SIR}; I -> D: 0.1 * I; D -> R: 0.2 * D"),
     "diagnosed for life": model("S I R Diagnosed", "I", f"{SIR}; I -> Diagnosed: 0.1 * I"),
+    "HIV with diagnosis": model("S I D", "D I", "S -> I: S * (I + D) / N; I -> D: I; I ->: I; D ->: D"),
     "fast progressors": model("S F I R", "F I", SEIR.replace("E", "F")),
     "recovery in two halves": model("S I R", "I", "S -> I: 0.4 * S * I / N; I ->: 0.2 * I; -> R: 0.2 * I"),
     "all counts given": model("S I R", "I", SIR, {"S": 9990, "I": 10}),
@@ -162,6 +163,7 @@ DEAD = ["D", "Dead", "deaths", "died", "Deceased", "F", "D2", "Dh", "D_old", "ol
         (model("S I R D", "I", f"{SIR}; I ->: 0.1 * I; -> D: 0.1 * I"), "D"),
         (model("S I F R", "F I", BODIES.replace("X", "F").replace("Y", "R")), "F"),
         (model("S I R D B", "D I", BODIES.replace("X", "D").replace("Y", "B")), "D B"),
+        (model("S I R D", "D I", BODIES.replace("X", "D").replace("Y", "")), "D"),
         (model("S I R C", "I", f"{SIR}; -> C: 0.4 * S * I / N"), "C"),
         (model("S I R doses", "I", f"{SIR}; S -> R: S / 99; -> doses: S / 99"), "doses"),
         (model("S I R D C", "I", f"{SIR}; I -> D: I / 9; -> C: I / 9", outside="C"), "D C"),
@@ -259,6 +261,10 @@ def test_shares_as_counts_show_in_the_heading_and_the_fix_gives_the_right_cases(
 def test_a_start_that_misses_the_population(keys, words):
     assert words in notice(keys)
     assert not fadeout.load(keys, initial={"I": 10}).notices
+
+
+def test_a_start_far_above_the_population_is_not_offered_a_fix_that_would_be_refused():
+    assert "leave out" not in notice(model("S I R", "I", SIR, {"S": 990, "I": 10}, population=1))
 
 
 def test_many_seeds_in_one_stage_are_offered_an_even_start():
