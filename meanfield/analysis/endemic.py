@@ -58,7 +58,7 @@ def endemic_state(invasion: Invasion) -> Floats:
     try:
         return _Continuation(invasion.system, start, _LOW_PREVALENCE).converge()
     except NoAnswer:
-        if _scales(invasion.system) and (growth := balanced_growth(invasion.system)):
+        if growth := balanced_growth(invasion.system):
             rate, prevalence = growth
             trend = "dwindles, halving" if rate < 0 else "grows, doubling"
             raise NoAnswer(
@@ -187,7 +187,7 @@ def balanced_growth(system: MeanField) -> tuple[float, float] | None:
     process, state, history = system.process, system.process.start.ravel(), [(np.inf, np.inf)]
     living = system.cells_of([row for row in system.active_rows if row not in process.not_in_population])
     people, horizon = state[living].sum(), float(process.times[-1])
-    steps_left = _MOST_STEPS if system.cells <= _MOST_CELLS_FOR_EIGENVALUES and people else 0
+    steps_left = _MOST_STEPS if system.cells <= _MOST_CELLS_FOR_EIGENVALUES and people and _scales(system) else 0
     while steps_left:
         integrator = Integrator(system, state, frozen=True)
         for _step in islice(integrator.steps(horizon), steps_left):

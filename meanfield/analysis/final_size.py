@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield.analysis.endemic import balanced_growth
 from meanfield.analysis.invasion import Invasion
 from meanfield.analysis.periodic import periodic_r0
 from meanfield.analysis.spectra import NoAnswer
@@ -34,11 +35,16 @@ def final_size(invasion: Invasion, has_endemic_state: Callable[[], bool]) -> tup
     if process.period:
         cases, horizon = _over_cycles(invasion, process.period)
         return cases + seeds, horizon
-    is_autonomous, can_return = not process.varies, False
+    is_autonomous, can_return, has_steady_imports = not process.varies, False, False
     with suppress(NoAnswer):
+        has_steady_imports = is_autonomous and invasion.is_replenished and bool(invasion.imports)
         can_return = invasion.is_replenished and seeds.any() and invasion.growth_rate > 0
     if can_return and is_autonomous and has_endemic_state():
         raise NoAnswer("susceptibles are replenished and the infection can invade, so cases in the ODE never stop")
+    if can_return and is_autonomous and balanced_growth(system):
+        raise NoAnswer("cases in the ODE go on for as long as the population lasts")
+    if has_steady_imports and has_endemic_state():
+        raise NoAnswer("susceptibles are replenished and imports go on, so cases in the ODE never stop")
 
     # The depth of a trough matters only if something can bring the infection back.
     rough = is_autonomous and not invasion.is_replenished and seeds.sum() > 1e-3

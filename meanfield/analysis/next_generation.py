@@ -15,7 +15,7 @@ from meanfield.analysis.linearisation import OneSided, is_discontinuous
 from meanfield.analysis.spectra import NoAnswer, certified, spectral_radii
 from meanfield.matrices import Matrix, reachable, scaled_columns, selection
 from meanfield.ode.derivatives import Differentiator, is_linear
-from meanfield.ode.regularisation import NodeValues
+from meanfield.ode.regularisation import NodeValues, Regime
 from meanfield.ode.system import MeanField
 from meanfield.ode.terms import event_effects
 from patchmodel.arrays import Bools, Floats, Ints, Values
@@ -65,15 +65,16 @@ class NextGeneration:
         susceptible = {row for row, name in enumerate(names) if name in structure.susceptible}
         self._head_counts = _head_counts([flux for _, flux in self._infections], susceptible)
 
-    def at(self, state: Floats, time: float = 0.0, sliding: NodeValues | None = None) -> Rates:
-        """`sliding` gives the cut-offs of a solution that slides along a threshold."""
+    def at(self, state: Floats, time: float = 0.0, sliding: list[Floats] | None = None) -> Rates:
+        """The arguments are those of a `Snapshot`."""
         system, rows, size = self.system, self.rows, len(self.cells)
         reference_time = system.process.timeline.reference_time_at(time)
         uninfected = state.copy()
         uninfected[self.cells] = 0
         if is_discontinuous(system, uninfected, self.cells, self._terms, time):
             raise NoAnswer(_NO_JACOBIAN)
-        point = OneSided(system, state, self.cells, time, sliding)
+        cutoffs = dict(zip(Regime(system.cutoffs).given, sliding, strict=True)) if sliding else None
+        point = OneSided(system, state, self.cells, time, cutoffs)
         fixed = {node: point.values[node] for node in self._head_counts}
         without = system.values(uninfected, time, reference_time, point.given | fixed)
         secants = _Secants(point.values, rows, system.shape[1], point.nearby, without, fixed.keys())

@@ -5,6 +5,7 @@ return a wrong eigenvalue with no error. So each one here is enclosed by bounds,
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -216,7 +217,9 @@ def _blocks(matrix: np.ndarray) -> Iterator[tuple[np.ndarray, Floats]]:
         block, _ = linalg.matrix_balance(matrix[np.ix_(cells, cells)])
         values, left, right = linalg.eig(block, left=True)
         residuals = np.linalg.norm(block @ right - right * values, axis=0) + 1e-16 * np.abs(block).max()
-        with np.errstate(divide="ignore"):
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             errors = residuals / np.abs((left.conj() * right).sum(axis=0))
-        # At a multiple eigenvalue the first order says nothing, but a perturbation moves it only by a root (Elsner).
+            # Where symmetry repeats an eigenvalue, LAPACK's left and right vectors need not belong together.
+            errors = np.fmin(errors, residuals * np.linalg.norm(np.linalg.inv(right), axis=1))
+        # At a defective eigenvalue the first order says nothing, but a perturbation moves it only by a root (Elsner).
         yield values, np.minimum(errors, 4 * np.abs(block).sum(axis=0).max() * 1e-15 ** (1 / len(cells)))

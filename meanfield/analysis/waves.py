@@ -89,6 +89,8 @@ class Dispersion:
             bounds=(np.log(1e-3 / half_length), np.log(steepest)),
             options={"xatol": 1e-8},
         )
+        if not best.success:
+            raise NoAnswer("the search for the slowest front did not converge")
         steepness = float(np.exp(best.x))
         growth = self.growth(steepness, types)
         if self.growth(steepness, types, reach=half_length / 2) < 0.97 * growth:

@@ -9,7 +9,6 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 from meanfield.ode.integration import Integrator, Step
-from meanfield.ode.regularisation import NodeValues
 from meanfield.ode.system import MeanField
 from patchmodel.arrays import Floats, Ints
 from patchmodel.formulas.nodes import in_order
@@ -80,7 +79,7 @@ def _parabolic_minimum(times: Floats, levels: Floats) -> tuple[Floats, Floats]:
 class Snapshot(NamedTuple):
     time: float
     state: Floats  # [cell]
-    sliding: NodeValues | None = None  # the cut-offs, if the solution slides along one
+    sliding: list[Floats] | None = None  # the values of `Regime.given`, if the solution slides along a cut-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +119,7 @@ def solve(
             counts = step.state_at(time).reshape(system.shape)
             if len(trajectory) % stride == 0 or time == process.times[-1]:
                 regime = integrator.rates.regime
-                sliding = {node: values.copy() for node, values in regime.given.items()} if regime.is_sliding else None
+                sliding = [values.copy() for values in regime.given.values()] if regime.is_sliding else None
                 snapshots.append(Snapshot(time, counts.ravel(), sliding))
             trajectory.append(process.by_home(counts))
             profile.append(process.by_place(counts))

@@ -10,9 +10,10 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import solve_ivp
 from scipy.linalg import block_diag, expm
 from scipy.optimize import brentq
+
+from meanfield.papers.numerics import integrated
 
 Array: TypeAlias = NDArray[np.float64]
 
@@ -116,7 +117,7 @@ class Countries:
         now, x, states = times[0], start.ravel(), [start.ravel()]
         while len(states) < len(times):
             wanted = times[len(states) :]
-            segment = solve_ivp(
+            segment = integrated(
                 derivative, (now, times[-1]), x, "DOP853", wanted, events=fewest_left, rtol=1e-12, atol=1e-20
             )
             states.extend(np.transpose(segment.y))
@@ -172,7 +173,7 @@ def logistic(rate: float, ceiling: float, I_0: float, times: Array) -> Array:
 def worm_solution(t: Array, P: Array, I_0: Array, times: Array) -> Array:
     """Section 4's infected machines, [time, network]. `t` is [from, to]; an attack needs a clean machine to hit."""
     span = (times[0], times[-1])
-    return solve_ivp(lambda _, I: (I @ t) * (1 - I / P), span, I_0, "DOP853", times, rtol=1e-12, atol=1e-20).y.T
+    return integrated(lambda _, I: (I @ t) * (1 - I / P), span, I_0, "DOP853", times, rtol=1e-12, atol=1e-20).y.T
 
 
 def _travel(m: Array) -> Array:

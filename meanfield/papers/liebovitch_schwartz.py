@@ -9,8 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import solve_ivp
 from scipy.special import exprel
+
+from meanfield.papers.numerics import integrated
 
 Array: TypeAlias = NDArray[np.float64]
 
@@ -129,7 +130,7 @@ class Patches:
 def _integrate(
     derivative: Callable[[float, Array, Array], tuple[Array, Array]], start: Array, times: Array, absolute: float
 ) -> Array:
-    solution = solve_ivp(
+    solution = integrated(
         lambda t, y: np.concatenate(derivative(t, *y.reshape(2, -1))),
         (times[0], times[-1]),
         start.T.ravel(),

@@ -102,7 +102,7 @@ class OutbreakSize:
             np.bincount(piece.columns, each.max(axis=0)).max() for each in (piece.infections, piece.transfers)
         )
         leaving = piece.transfers.max() + self._factors.max() * infecting
-        return float(max(2 * (infecting + exits), 1.2 * leaving, 1e-9 / self._end))
+        return float(max(3.5 * (infecting + exits), 1.2 * leaving, 1e-9 / self._end))
 
     def _backward(self, horizon: float) -> tuple[np.ndarray, np.ndarray] | None:
         """At t = 0, the mean of u as [cell, point] and ∫ ι·w dt. The points stand twice: for each bound."""

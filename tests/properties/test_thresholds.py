@@ -57,7 +57,9 @@ class Model:
                 if target in at:
                     rates[at[target], at[source]] += rate
         gains = [(target, each, 1) for target, each in self.shedding.items()]
-        gains += [(target, each, self.initial[source] / self.people()) for (source, target), each in self.contacts.items()]
+        gains += [
+            (target, each, self.initial[source] / self.people()) for (source, target), each in self.contacts.items()
+        ]
         for target, each, share in gains:
             for name, rate in each.items():
                 rates[at[target], at[name]] += share * rate
@@ -107,11 +109,19 @@ def random_model(seed):
     if perhaps(0.35):
         model.initial |= {"U": int(random.integers(5000, 50_000)), "V": 0}
         model.contacts["U", "V"] = {name: rate(0.05, 0.3) for name in direct}
-        model.moves["V", "U"], model.outside, model.infected = rate(0.1, 0.3), [*model.outside, "U", "V"], [*model.infected, "V"]
+        model.moves["V", "U"], model.outside, model.infected = (
+            rate(0.1, 0.3),
+            [*model.outside, "U", "V"],
+            [*model.infected, "V"],
+        )
         direct = ["V", *direct] if perhaps(0.3) else ["V"]
     elif perhaps(0.3):
         model.shedding["W"], model.initial["W"] = {name: rate(0.2, 1) for name in direct}, 0
-        model.moves["W", None], model.outside, model.infected = rate(0.3, 1), [*model.outside, "W"], [*model.infected, "W"]
+        model.moves["W", None], model.outside, model.infected = (
+            rate(0.3, 1),
+            [*model.outside, "W"],
+            [*model.infected, "W"],
+        )
         direct = ["W", *direct] if perhaps() else ["W"]
     for S, entry in entries.items():
         model.contacts[S, entry] = {name: rate(0.05, 0.5) for name in direct}

@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
+from meanfield.papers.numerics import integrated
 from patchmodel.arrays import Floats
 
 Ends = Literal["absorb", "reflect"]
@@ -38,7 +38,7 @@ def integrate(rates: Callable[..., Sequence[Floats]], start: Sequence[Floats], t
     states = [np.concatenate(start)]
     for span in pairwise(times):
         # A front is pulled along by its thin leading edge, so tiny densities have to be right too.
-        states.append(solve_ivp(flat, span, states[-1], "DOP853", rtol=1e-10, atol=1e-20).y[:, -1])
+        states.append(integrated(flat, span, states[-1], "DOP853", rtol=1e-10, atol=1e-20).y[:, -1])
     return np.reshape(states, (len(times), len(start), -1))
 
 

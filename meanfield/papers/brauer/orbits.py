@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
+from meanfield.papers.numerics import integrated
 from patchmodel.arrays import Floats
 
 _OFFSET = 1e-8  # of the way from the saddle to the other equilibrium
@@ -20,7 +20,7 @@ def leave_saddle(slope: Callable[[Floats], Floats], jacobian: Floats, saddle: fl
     rest, offset = np.array([saddle, 0.0]), _OFFSET * (goal - saddle) * direction / direction[0]
     # The offset grows to full size within log(1 / offset) / rate; twice that leaves room for the nonlinear part.
     span = -2 * np.log(_OFFSET) / rate + max(z.max(), 0)
-    orbit = solve_ivp(
+    orbit = integrated(
         lambda _, y: slope(y),
         (0, span),
         rest + offset,

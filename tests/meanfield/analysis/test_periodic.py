@@ -14,7 +14,9 @@ def floquet_r0(infections, transfers, period):
         def slope(t, x):
             return ((np.array(infections(t)) / divisor - transfers) @ x.reshape(len(transfers), -1)).ravel()
 
-        solution = solve_ivp(slope, (0, period), np.eye(len(transfers)).ravel(), "DOP853", rtol=1e-10, atol=1e-60, first_step=1e-3)
+        solution = solve_ivp(
+            slope, (0, period), np.eye(len(transfers)).ravel(), "DOP853", rtol=1e-10, atol=1e-60, first_step=1e-3
+        )
         return np.log(abs(np.linalg.eigvals(solution.y[:, -1].reshape(len(transfers), -1))).max())
 
     return brentq(log_multiplier, 0.7, 4, xtol=1e-8)

@@ -25,7 +25,9 @@ def chain(count, forward, backward, beta=0.3):
     )
 
 
-@pytest.mark.parametrize(("count", "forward", "backward"), [(100, 0.2, 0.02), (1000, 0.2, 0.02), (1000, 3, 1e-4), (700, 0.1, 0.1)])
+@pytest.mark.parametrize(
+    ("count", "forward", "backward"), [(100, 0.2, 0.02), (1000, 0.2, 0.02), (1000, 3, 1e-4), (700, 0.1, 0.1)]
+)
 def test_a_biased_chain_has_the_numbers_of_its_toeplitz_matrix(count, forward, backward):
     slowest = 0.25 + forward + backward - 2 * np.sqrt(forward * backward) * np.cos(np.pi / (count + 1))
     analysis = fadeout.analyze(chain(count, forward, backward))

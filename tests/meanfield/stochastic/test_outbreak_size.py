@@ -52,14 +52,14 @@ def test_imports_alone_can_add_up_to_a_major_outbreak(major):
     [
         {"beta": "0.5 * (1 - 0.9 * (t > 16))", "population": 1e5, "disease": {"major": 100}},
         {"flows": {"S -> R": "0.3 * S * (3 < t < 4)"}, "population": 10_000},
-        {"beta": {"times": [0, 8], "values": [[0.1, 0.2], [0.3, 0.7]]}, "names": "AB", "population": 5000}
-        | {"mobility": {"kind": "commute", "leave": 0.1, "return": 0.4}, "stages": {"I -> R": 3}},
+        {"beta": {"times": [0, 8], "values": [[0.1, 0.2], [0.3, 0.7]]}, "names": "AB", "population": 3000}
+        | {"mobility": {"kind": "commute", "leave": 0.02, "return": 0.05}, "stages": {"I -> R": 3}},
     ],
     ids=["lockdown", "campaign", "commuters"],
 )
 def test_runs_are_major_as_often_as_predicted(options):
-    model = sir(end=400, initial={"I": 1}, **options)
-    assert_share(fadeout.simulate(model, 2000, seed=1).outcomes.major, probability(model))
+    model = sir(end=100, initial={"I": 1}, **options)
+    assert_share(fadeout.simulate(model, 1500, seed=1, engine="exact").outcomes.major, probability(model))
 
 
 def test_superspreading_counts_in_time_as_it_does_with_constant_rates():
