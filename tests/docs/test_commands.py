@@ -20,7 +20,7 @@ from tests.docs.manual import PAGES, ROOT, TUTORIAL, blocks, commands, page_name
 
 COMMANDS = get_command(app).commands
 # Files that a page supposes its reader to have.
-STAND_INS = {"baseline.toml": "sir.toml", "intervention.toml": "sir.toml", "districts.csv": "measles-towns.csv"}
+STAND_INS = {"towns.toml": "commuter.toml", "baseline.toml": "sir.toml", "intervention.toml": "sir.toml", "districts.csv": "measles-towns.csv"}
 
 
 class Accepted(Exception):
@@ -67,7 +67,8 @@ def check_python(arguments):
         case ["-m", "validation", part, *_] if not part.startswith("-"):
             assert any(part in name for name in validation_scripts())
         case ["-m", package, *_]:
-            assert (ROOT / package / "__main__.py").exists()
+            path = ROOT.joinpath(*package.split("."))
+            assert (path / "__main__.py").exists() or "__main__" in path.with_suffix(".py").read_text("utf-8")
         case [script, *_]:
             assert Path(script).exists() or (ROOT / script).exists()
 

@@ -164,4 +164,5 @@ def test_names_order_and_listing_change_no_threshold(seed):
     shuffled["flows"] = dict(reversed(shuffled["flows"].items()))
     one, other = as_given(model), fadeout.analyze(shuffled)
     for name in (*NUMBERS, "outbreak_probability"):
-        assert getattr(other, name) == pytest.approx(getattr(one, name), rel=1e-8, abs=1e-10), name
+        expected = getattr(one, name)
+        assert getattr(other, name) == (expected and pytest.approx(expected, rel=1e-8, abs=1e-10)), name

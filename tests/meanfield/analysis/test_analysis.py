@@ -96,14 +96,15 @@ def test_the_first_compartment_may_be_an_infected_one():
     assert fadeout.analyze(sir(states="ISR", initial={"S": 990})).r0 == pytest.approx(2)
 
 
-def test_an_r0_of_zero_for_want_of_susceptibles_is_explained():
+def test_an_equilibrium_without_susceptibles_gives_no_r0_and_points_to_r_effective():
     analysis = fadeout.analyze(sir(flows={"S -> R": "0.001 * S"}))
-    assert (analysis.r0, "nobody is in 'S'" in analysis.notes[0]) == (0, True)
+    assert (analysis.r0, analysis.r_effective) == (None, pytest.approx(1.98))
+    assert "the flows empty 'S'" in reason(analysis, "R0")
 
 
 def test_a_growing_population_is_not_said_to_lose_the_infection():
     analysis = fadeout.analyze(sir(flows=VITAL | {"-> S": "0.02 * N"}))
-    assert "reaches no equilibrium" in reason(analysis, "endemic state")
+    assert "stays at 3.41% of the living, while the population grows, doubling every 69.31" in reason(analysis, "endemic")
 
 
 def test_a_reservoir_does_not_keep_an_outbreak_going():
