@@ -5,7 +5,6 @@ make that a Perron root, which is certified, and Richardson extrapolation remove
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,15 +29,13 @@ def periodic_r0(invasion: Invasion) -> float:
     process, period = invasion.process, invasion.process.period
     if period is None:
         raise NoAnswer("the rates do not repeat with one period" if process.varies else "the rates are constant")
-    invasion.require_infected()
-    uninfected = MeanField(process.until(period), invasion.disease_free.system.flows)
-    matrices = invasion.next_generation_until(period)
-    if any(term.flux.timed for term in uninfected.terms):
-        start = _periodic_orbit(uninfected, invasion.disease_free.start.ravel(), period)
-    else:
-        start = invasion.equilibrium
-        uninfected = MeanField(replace(uninfected.process, moves=()), ())  # it stands still
+    matrices, uninfected = invasion.next_generation_until(period), None
     _refuse_large(len(matrices.cells), 4 * _FEWEST_STEPS)
+    if any(term.flux.timed for term in invasion.disease_free.system.terms):
+        uninfected = MeanField(process.until(period), invasion.disease_free.system.flows)
+    start = (
+        _periodic_orbit(uninfected, invasion.disease_free.start.ravel(), period) if uninfected else invasion.equilibrium
+    )
     cycle = list(pieces(matrices, uninfected, start, np.linspace(0, period, 5)))
     exits = max(np.bincount(piece.columns, piece.transfers.mean(axis=0)).max() for piece in cycle)
     pace = max(_FEWEST_STEPS / period, exits / 2)

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import binom
 
-from meanfield.analysis.course import Piece, pieces
+from meanfield.analysis.course import Piece, pieces, stands_still
 from meanfield.analysis.invasion import Invasion
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.analysis.traits import gamma_quadrature
@@ -78,15 +78,25 @@ class OutbreakSize:
 
     def _all_pieces(self) -> Iterator[Piece]:
         end, period, invasion = self._end, self._period, self._invasion
-        last = max(end, period or 0)
-        process, matrices = invasion.process.until(last), invasion.next_generation_until(last)
-        cuts = [end, last, *([last - period, *np.arange(0, last, period / 4)] if period else ())]
-        uninfected = MeanField(process, invasion.disease_free.system.flows)
+        is_still = stands_still(invasion.disease_free.system, self._background)
+        last = period if period and is_still else max(end, period or 0)
+        matrices = invasion.next_generation_until(last)
+        uninfected = None if is_still else MeanField(invasion.process.until(last), invasion.disease_free.system.flows)
+        cuts = [
+            last,
+            *([end % period, last - period, *np.arange(0, last, period / 4)] if period else ()),
+            min(end, last),
+        ]
+
+        def until_the_end(piece: Piece) -> Piece:
+            return piece if (piece.start + piece.stop) / 2 < end else replace(piece, imports=0 * piece.imports)
+
+        cycle = []
         for piece in pieces(matrices, uninfected, self._background, np.unique(cuts)):
-            yield piece if piece.start < end else replace(piece, imports=0 * piece.imports)
+            cycle += [piece] * bool(period and piece.start >= last - period)
+            yield until_the_end(piece)
         if period:
-            cycle = [replace(each, imports=0 * each.imports) for each in self._known if each.start >= last - period]
-            yield from (piece.shifted(turn * period) for turn in count(1) for piece in cycle)
+            yield from (until_the_end(piece.shifted(turn * period)) for turn in count(1) for piece in cycle)
         at_end = np.repeat(piece.weights(np.array([last])), len(piece.imports), axis=0)
         infections, transfers = (at_end @ piece.infections).clip(0), at_end @ piece.transfers
         yield Piece(last, 1e100, piece.rows, piece.columns, infections, transfers, 0 * piece.imports)

@@ -20,7 +20,12 @@ from tests.docs.manual import PAGES, ROOT, TUTORIAL, blocks, commands, page_name
 
 COMMANDS = get_command(app).commands
 # Files that a page supposes its reader to have.
-STAND_INS = {"towns.toml": "commuter.toml", "baseline.toml": "sir.toml", "intervention.toml": "sir.toml", "districts.csv": "measles-towns.csv"}
+STAND_INS = {
+    "towns.toml": "commuter.toml",
+    "baseline.toml": "sir.toml",
+    "intervention.toml": "sir.toml",
+    "districts.csv": "measles-towns.csv",
+}
 
 
 class Accepted(Exception):

@@ -104,7 +104,9 @@ def test_an_equilibrium_without_susceptibles_gives_no_r0_and_points_to_r_effecti
 
 def test_a_growing_population_is_not_said_to_lose_the_infection():
     analysis = fadeout.analyze(sir(flows=VITAL | {"-> S": "0.02 * N"}))
-    assert "stays at 3.41% of the living, while the population grows, doubling every 69.31" in reason(analysis, "endemic")
+    assert "stays at 3.41% of the living, while the population grows, doubling every 69.31" in reason(
+        analysis, "endemic"
+    )
 
 
 def test_a_reservoir_does_not_keep_an_outbreak_going():

@@ -88,12 +88,11 @@ def test_the_map_of_the_us_counties_is_whole(public_cases):
     assert 0.1 < probabilities.min() < probabilities.max() < 1 - 1 / 2.4
 
 
-def test_imports_are_left_out_with_a_note_and_the_verdict_does_not_compare():
-    model = sir(flows={"S -> I": "beta * S * I / N + 1e-5 * S * (t > 20)"}, initial={"I": 1})
+def test_imports_count_until_the_end_with_a_note():
+    model = sir(flows={"S -> I": "beta * S * I / N + 1e-8 * S * (t > 20)"}, initial={"I": 1}, population=1e6)
     analysis = fadeout.analyze(model)
-    assert analysis.outbreak_probability == pytest.approx(0.5)
+    assert analysis.outbreak_probability == pytest.approx(1 - 0.5 * np.exp(-0.4 / 2), abs=3e-4)
     assert any("imports" in note for note in analysis.notes)
-    assert "branching" not in fadeout.simulate(model, 20, seed=1).verdict
 
 
 def test_runs_take_off_as_often_as_predicted_and_the_verdict_says_so():
@@ -127,9 +126,9 @@ def test_an_empty_patch_is_as_susceptible_as_those_who_move_in():
 @pytest.mark.parametrize(
     ("flows", "arises"),
     [
-        ({"R -> I": "0.02 * R"}, True),
-        ({"S -> I": "S * (0.3 * (1 + 0.5 * sin(t)) * I / N + 0.01 * (50.1 < t < 50.2))"}, True),
-        ({"S -> I": "S * (0.3 * (1 + 0.5 * sin(t)) * I / N + 0.01 * (t > 500))"}, False),
+        ({"R -> I": "0.02 * R"}, False),
+        ({"S -> I": "S * (0.3 * (1 + 0.5 * sin(t / 50)) * I / N + 0.01 * (50.1 < t < 50.2))"}, True),
+        ({"S -> I": "S * (0.3 * (1 + 0.5 * sin(t / 50)) * I / N + 0.01 * (t > 500))"}, False),
     ],
     ids=["relapse", "pulse", "after the end"],
 )
