@@ -35,7 +35,8 @@ class Piece:
     @classmethod
     def through(cls, start: float, stop: float, samples: list[Rates]) -> "Piece":
         """From the rates at the Gauss points of the interval, and at any further times."""
-        size, matrices = len(samples[0].imports), [each[part] for part in (0, 1) for each in samples]
+        size = len(samples[0].imports)
+        matrices = [*(each.infections for each in samples), *(each.transfers for each in samples)]
         keys = [entry_rows(matrix.indptr) * size + matrix.indices for matrix in matrices]
         pattern = np.unique(np.concatenate([np.arange(size) * (size + 1), *keys]))
         entries = [
