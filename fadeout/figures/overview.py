@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -173,4 +174,7 @@ def _draw_compartments(axes: Axes, scenario: Scenario, ode: DeterministicSolutio
     for each in {axes, right}:
         each.set_ylim(bottom=0)
         count_ticks(each.yaxis, 5)
-    right.legend(lines, [str(line.get_label()) for line in lines], ncols=1 + len(lines) // 8, handlelength=3)
+    # Matplotlib would keep a legend clear of the lines of one axis only.
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 3}
+    names = [str(line.get_label()) for line in lines]
+    axes.legend(lines, names, handlelength=3, **(below if outside else {"ncols": 1 + len(lines) // 8}))

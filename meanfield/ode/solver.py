@@ -24,20 +24,24 @@ _PROBES = 8  # in each of the two steps around a minimum
 class _Troughs:
     """Each patch's deepest trough of infected residents, or nan, updated step by step."""
 
-    def __init__(self, process: Process, infected: Ints, since: float) -> None:
-        patches, home = len(process.patches), np.tile(process.metapopulation.home_of, len(process.infected_people))
-        self._by_home = sparse.csr_array((np.ones(len(home)), (home, infected)), (patches, process.start.size))
+    def __init__(self, system: MeanField, since: float) -> None:
+        process, patches = system.process, len(system.process.patches)
+        self._by_home = _sums_by_home(system, process.infected_people)
+        self._outside = _sums_by_home(system, sorted(set(process.infected) & set(process.not_in_population)))
         self._since = since
         self.depth, self.time = np.full((2, patches), np.nan)
         self._low, self._low_time = np.full((2, patches), np.inf)  # the lowest minimum, which may await its rebound
         self._level: Floats = self._by_home @ process.start.ravel()
         self._highest = self._level.copy()
+        self._seeds, self._outside_at_start = self._level.copy(), self._outside @ process.start.ravel()
         self._was_falling = np.zeros(patches, dtype=bool)
         self._last: Step | None = None
 
     def add(self, step: Step, state: Floats) -> None:
         level = self._by_home @ state
         turned = self._was_falling & (level >= self._level) & (self._highest > _NOISE)
+        if self._outside.nnz:  # the seeds' first dip is no trough while the infection passes to vectors or a reservoir
+            turned &= (self._highest > self._seeds) | (self._outside @ state <= self._outside_at_start)
         if self._last and turned.any() and step.stop >= self._since:
             self._locate(np.flatnonzero(turned), self._last, step)
         rebounded = (level >= _DEPTH * self._low) & (level > 0)
@@ -55,6 +59,12 @@ class _Troughs:
         time, low = _parabolic_minimum(times, levels)
         is_lower = (low < self._low[patches]) & (_DEPTH * low <= self._highest[patches]) & (time >= self._since)
         self._low[patches[is_lower]], self._low_time[patches[is_lower]] = low[is_lower], time[is_lower]
+
+
+def _sums_by_home(system: MeanField, rows: list[int]) -> sparse.csr_array:
+    """[patch, cell]."""
+    process, home = system.process, np.tile(system.process.metapopulation.home_of, len(rows))
+    return sparse.csr_array((np.ones(len(home)), (home, system.cells_of(rows))), (len(process.patches), system.cells))
 
 
 def _parabolic_minimum(times: Floats, levels: Floats) -> tuple[Floats, Floats]:
@@ -111,7 +121,7 @@ def solve(
     trajectory, profile = [process.by_home(process.start)], [process.by_place(process.start)]
     peak = (float(integrator.state[infected].sum()), 0.0)
     before, events = peak[0], 0.0
-    troughs = _Troughs(process, infected, troughs_from)
+    troughs = _Troughs(system, troughs_from)
     snapshots, stride = [Snapshot(0.0, process.start.ravel())], _snapshot_stride(system)
     for step in integrator.steps(float(process.times[-1])):
         on_step()

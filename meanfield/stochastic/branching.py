@@ -8,6 +8,8 @@ moves on or leaves as V says. Their lineage survives with probability u[j], the 
 Someone who is c times as infectious keeps that factor wherever they go, and their cases draw their own. So
 
     Vᵀu(c) = (1 − u(c)) ∘ c Fᵀū,    where ū is the mean of u(c) over the factors.
+
+Outside the population, c is 1.
 """
 
 from functools import cached_property
@@ -22,7 +24,7 @@ from meanfield.analysis.spectra import NoAnswer
 from meanfield.analysis.traits import gamma_quadrature
 from meanfield.matrices import Matrix, factorised, reachable
 from meanfield.stochastic.outbreak_size import OutbreakSize
-from patchmodel.arrays import Floats, Ints
+from patchmodel.arrays import Bools, Floats, Ints
 from patchmodel.process.rounding import Rounding
 
 _NO_CONVERGENCE = "the branching process's equations did not converge"
@@ -38,8 +40,8 @@ _TRACE = 1e-3  # people
 _FARTHEST_EMPTY_PLACE = 100  # steps from an inhabited one
 
 
-def _survival(new_cases: Matrix, leaving: Matrix, shape: float | None = None) -> Floats:
-    """ū, for gamma factors of this shape. Newton's method falls monotonically from 1 to the greatest solution."""
+def _survival(new_cases: Matrix, leaving: Matrix, shape: float | None, is_person: Bools) -> Floats:
+    """ū, where people have gamma factors of this shape. Newton's method falls from 1 to the greatest solution."""
     causes, transfers = Matrix(new_cases.T * (1 - _MARGIN)), Matrix(leaving.T)
     can_infect = reachable(leaving, np.flatnonzero(causes.sum(axis=1)))
     is_exit = transfers @ can_infect > 1e-13 * transfers.diagonal()
@@ -47,9 +49,10 @@ def _survival(new_cases: Matrix, leaving: Matrix, shape: float | None = None) ->
     factors, shares = gamma_quadrature(shape)
     survival = np.outer(np.ones(len(shares)), can_infect)  # [class, cell]; it stays 1 for those who infect for ever
     unknown = np.flatnonzero(can_infect & can_stop)
+    factors = np.where(is_person[unknown], factors[:, None], 1.0)  # [class, unknown cell]
     inner_causes, inner_transfers = causes[unknown][:, unknown], transfers[unknown][:, unknown]
     for _ in range(_MOST_ITERATIONS):
-        force, rest = np.outer(factors, (causes @ (shares @ survival))[unknown]), 1 - survival[:, unknown]
+        force, rest = factors * (causes @ (shares @ survival))[unknown], 1 - survival[:, unknown]
         excess = (transfers @ survival.T).T[:, unknown] - rest * force
         if not (abs(excess) > _ROUNDING * abs(inner_transfers.diagonal()) * survival[:, unknown]).any():
             return _mean(shares, survival)
@@ -57,7 +60,7 @@ def _survival(new_cases: Matrix, leaving: Matrix, shape: float | None = None) ->
         if shape is None:
             step = _solve(local[0], sparse.diags_array(rest[0]) @ inner_causes, excess[0])[None]
         else:
-            step = _solve_classes(local, factors[:, None] * rest, inner_causes, shares, excess)
+            step = _solve_classes(local, factors * rest, inner_causes, shares, excess)
         survival[:, unknown] = np.clip(survival[:, unknown] - step, 0, 1)
         survival[:, shares @ survival < _MARGIN / 10] = 0
         if abs(shares @ step).max() < _TOLERANCE:
@@ -124,7 +127,7 @@ class Branching:
     def _survival(self) -> Floats:
         """[infected cell]."""
         infections, transfers, _ = self._invasion.next_generation.at(self._background)
-        return _survival(infections, transfers, self._process.traits.infectiousness)
+        return _survival(infections, transfers, self._process.traits.infectiousness, self._invasion.is_in_population)
 
     @cached_property
     def _in_time(self) -> OutbreakSize:
@@ -166,7 +169,7 @@ class Branching:
         system, place = self._invasion.system, self._process.metapopulation.place_of
         counts = self._invasion.disease_free.without_seeds().copy()
         for _ in range(_FARTHEST_EMPTY_PLACE):
-            is_empty = np.bincount(place, counts.sum(axis=0))[place] == 0
+            is_empty = np.bincount(place, counts[self._process.people].sum(axis=0))[place] == 0
             if not is_empty.any():
                 break
             arriving = system.derivative(system.values_at_start(counts.ravel())).reshape(counts.shape)

@@ -143,13 +143,15 @@ class OutbreakSize:
         starts = np.searchsorted(piece.rows, np.arange(cells + 1))
         transposed = sparse.csc_array((np.zeros(len(piece.rows)), piece.columns, starts), (cells, cells))
 
+        factors = np.where(self._invasion.is_in_population[:, None], self._factors, 1.0)[..., None]
+
         def product(entries: Floats, values: np.ndarray) -> np.ndarray:
             transposed.data = entries
             return np.asarray(transposed @ values.reshape(cells, -1).view(float)).view(complex).reshape(values.shape)
 
         def slope(u: np.ndarray, weights: Floats) -> tuple[np.ndarray, np.ndarray]:
             marked = 1 - self._marks * (1 - self._shares @ u)
-            force = self._factors[:, None] * product(weights @ piece.infections, marked)[:, None]
+            force = factors * product(weights @ piece.infections, marked)[:, None]
             return (1 - u) * force - product(weights @ piece.transfers, u), weights @ piece.imports @ marked
 
         return slope

@@ -44,6 +44,12 @@ def towns(**options):
     return sir(**{"names": "ABC", "population": [80, 0, 45.5], "initial": {"I": {"A": 3}}, "every": 5} | options)
 
 
+def reservoir(**options):
+    flows = {"S -> I": "0.3 * S * W / N", "I -> R": "0.5 * I", "-> W": "0.5 * I", "W ->": "0.2 * W"}
+    outside = {"not_in_population": ["W"]}
+    return scenario(flows, "SIRW", "IW", end=40, population=20, initial={"W": 2}, disease=outside, **options)
+
+
 LINKS = [[0, 0.1, 0.23], [0.3, 0, 0], [0.07, 0.11, 0]]
 SCENARIOS = {
     "an outbreak": sir(every=1),
@@ -65,6 +71,8 @@ SCENARIOS = {
         mobility={"kind": "migrate", "rate": "closing * links * (1 + I) / (3 + to.I)"},
         end=20,
     ),
+    "a reservoir": reservoir(),
+    "a reservoir that flows": reservoir(names="AB", mobility={"kind": "migrate", "rate": {"W": 0.2}}),
     "absorbing walls": scenario(
         population=40, every=1, lattice={"length": 1, "sites": 5, "diffusion": 0.03, "boundary": "absorb"}
     ),
