@@ -192,8 +192,10 @@ def test_infectiousness_scales_shedding_in_the_runs_and_the_theory():
     source = cholera({"-> W": "4 * I"}, population=300, initial={"I": 1}, end=40, traits=traits, disease={"major": 25})
     probability = fadeout.analyze(source).outbreak_probability
     assert probability < 0.7 * fadeout.analyze(source | {"traits": {}}).outbreak_probability
-    stepped = fadeout.load(source, **{"flows.W ->": "W * (1 + 1e-6 * (t > 1))"})  # which takes the equations in time
-    assert fadeout.analyze(stepped).outbreak_probability == pytest.approx(probability, abs=0.01)
+    mild = fadeout.load(source, **{"traits.infectiousness.shape": 2})
+    stepped = fadeout.load(mild, **{"flows.W ->": "W * (1 + 1e-6 * (t > 1))"})  # which takes the equations in time
+    constant = fadeout.analyze(mild).outbreak_probability
+    assert fadeout.analyze(stepped).outbreak_probability == pytest.approx(constant, abs=1e-3)
     source["flows"]["S -> I"] += " * (cases < 25)"
     assert_share(simulate(source, 400, "mesa").outcomes.major, probability)
 
