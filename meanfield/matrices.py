@@ -29,6 +29,11 @@ def scaled_columns(matrix: Matrix, factors: Values) -> Matrix:
     return scaled
 
 
+def submatrix(matrix: Matrix, kept: Bools) -> Matrix:
+    """The principal submatrix. A large network is not copied if all of it is kept."""
+    return matrix if kept.all() else matrix[kept][:, kept]
+
+
 def product_with(matrix: Matrix) -> LinearMap:
     is_small = matrix.shape[0] * matrix.shape[1] <= _DENSE_UP_TO
     product: LinearMap = matrix.toarray().dot if is_small else matrix.__matmul__

@@ -54,7 +54,7 @@ class OdeAnalysis:
     @cached_property
     def r_effective(self) -> float | None:
         """The same at the scenario's own start, with its immunity, for what the seeds and imports can reach."""
-        return self._undefined.attempt("effective reproduction number", self._invasion.r_effective)
+        return self._undefined.attempt("effective reproduction number", lambda: self._invasion.r_effective)
 
     @cached_property
     def type_reproduction_number(self) -> float | None:

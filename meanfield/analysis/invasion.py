@@ -18,7 +18,7 @@ from meanfield.analysis.next_generation import (
 )
 from meanfield.analysis.spectra import NoAnswer, certified, spectral_abscissa, spectral_radii
 from meanfield.analysis.traits import caveats
-from meanfield.matrices import Matrix, reachable
+from meanfield.matrices import Matrix, reachable, submatrix
 from meanfield.ode.solver import Snapshot
 from meanfield.ode.system import MeanField
 from patchmodel.arrays import Bools, Floats
@@ -110,47 +110,46 @@ class Invasion:
 
     @cached_property
     def growth_rate(self) -> float:
-        return self._growth_rate(self.at_equilibrium, self._inhabited(self.equilibrium))
+        return self._growth_rate(self.at_equilibrium, _reached(self.at_equilibrium, self._inhabited(self.equilibrium)))
 
+    @cached_property
     def r_effective(self) -> float:
         """Of the cells that the seeds and imports can reach."""
-        number = reproduction_number(*self.at_start[:2], _reached(self.at_start, self._sources))
+        number = reproduction_number(*self.at_start[:2], self._reached_at_start)
         self.notes += self._other_strains(number)
         return number
 
     def initial_growth_rate(self) -> float:
-        return self._growth_rate(self.at_start, self._sources)
+        return self._growth_rate(self.at_start, self._reached_at_start)
 
     def rt(self, snapshots: Sequence[Snapshot]) -> Floats:
         """`r_effective`, and the same at each later snapshot; nan where there is none."""
-        sources = self._sources
-        parts: list[tuple[Matrix, Matrix] | None] = [self._restricted(self.at_start, sources)]
-        for time, state, sliding in snapshots[1:]:
+        numbers, sources, found = np.full(len(snapshots), np.nan), self._sources, {}
+        numbers[0] = self.r_effective
+        for position, (time, state, sliding) in enumerate(snapshots[1:], start=1):
             sources = sources | (state[self.next_generation.cells] > 0)
-            try:
-                parts.append(self._restricted(self.next_generation.at(state, time, sliding), sources))
-            except NoAnswer:
-                parts.append(None)
-        found = [part for part in parts if part]
-        infections, transfers = (Matrix(sparse.block_diag(each)) for each in zip(*found, strict=True))
-        labels = np.repeat([time for time, part in enumerate(parts) if part], [part[0].shape[0] for part in found])
-        numbers = reproduction_numbers(infections, transfers, labels, len(parts))
-        return np.where(np.isfinite(numbers) & [part is not None for part in parts], numbers, np.nan)
+            with suppress(NoAnswer):
+                rates = self.next_generation.at(state, time, sliding)
+                cells = _reached(rates, sources)
+                found[position] = submatrix(rates.infections, cells), submatrix(rates.transfers, cells)
+        if found:  # all times as one problem, since small ones are mostly overhead
+            infections, transfers = (Matrix(sparse.block_diag(each)) for each in zip(*found.values(), strict=True))
+            labels = np.repeat(np.arange(len(found)), [each.shape[0] for each, _ in found.values()])
+            numbers[list(found)] = reproduction_numbers(infections, transfers, labels, len(found))
+        return np.where(np.isinf(numbers), np.nan, numbers)
 
     def type_reproduction_number(self) -> float:
         """From person to person, through any number of infections outside the population (Roberts and Heesterbeek)."""
         self.require_infected()
-        if self.is_in_population.all():
+        if not self.structure.transmitting & {self.process.compartments[row] for row in self.process.not_in_population}:
             raise NoAnswer("the infection passes through no compartment of disease.not_in_population")
         infections, transfers, _ = self.at_equilibrium
         is_used = on_a_path(infections, transfers)
-        if not (is_used & ~self.is_in_population).any() and is_used.any():
-            raise NoAnswer("the infection passes through no compartment of disease.not_in_population")
         reproduction_number(infections, transfers)  # which refuses those who infect for ever
         of_people = Matrix(sparse.diags_array(self.is_in_population * 1.0) @ infections)
         if reproduction_number(infections - of_people, transfers) >= 1 - 1e-9:
             raise NoAnswer("the compartments outside the population keep the infection going without people")
-        gains, losses = (each[is_used][:, is_used] for each in (of_people, transfers - infections + of_people))
+        gains, losses = (submatrix(each, is_used) for each in (of_people, transfers - infections + of_people))
         return certified(spectral_radii(gains, losses, np.zeros(is_used.sum(), int), 1)[0])
 
     @cached_property
@@ -188,6 +187,10 @@ class Invasion:
         return sources
 
     @cached_property
+    def _reached_at_start(self) -> Bools:
+        return _reached(self.at_start, self._sources)
+
+    @cached_property
     def _is_transmitting(self) -> Bools:
         return np.isin(
             self.next_generation.compartment_of, list(self.structure.transmitting or self.structure.infected)
@@ -197,25 +200,18 @@ class Invasion:
         people = state.reshape(self.system.shape).sum(axis=0)
         return np.tile((people > 0) | (not people.any()), len(self.next_generation.rows))
 
-    def _growth_rate(self, rates: Rates, sources: Bools) -> float:
-        cells = _reached(rates, sources) & self._is_transmitting
-        if not cells.any():
+    def _growth_rate(self, rates: Rates, reached: Bools) -> float:
+        if not (cells := reached & self._is_transmitting).any():
             raise NoAnswer("no seed or import can become infectious")
-        return spectral_abscissa((rates.infections - rates.transfers)[cells][:, cells])
-
-    @staticmethod
-    def _restricted(rates: Rates, sources: Bools) -> tuple[Matrix, Matrix]:
-        if sources.all() or (cells := _reached(rates, sources)).all():
-            return rates.infections, rates.transfers
-        return rates.infections[cells][:, cells], rates.transfers[cells][:, cells]
+        return spectral_abscissa(submatrix(rates.infections - rates.transfers, cells))
 
     def _other_strains(self, seeded: float) -> Iterator[str]:
         """Notes on strains that do not feed each other, and on places out of the seeds' reach."""
-        infections, transfers, _ = rates = self.at_start
+        infections, transfers, _ = self.at_start
         names, number = np.unique(self.next_generation.compartment_of, return_inverse=True)
         by_name = Matrix((np.ones(len(number)), (number, np.arange(len(number)))))
         count, strain = connected_components(by_name @ (infections + abs(transfers)) @ by_name.T, connection="strong")
-        is_reached = _reached(rates, self._sources)
+        is_reached = self._reached_at_start
         if len(np.unique(strain[number[on_a_path(infections, transfers)]])) > 1:
             numbers = reproduction_numbers(infections, transfers, strain[number], count)
             parts = [
@@ -255,4 +251,6 @@ def spontaneous(process: Process, flows: Sequence[Flow], empty_rows: Sequence[in
 
 
 def _reached(rates: Rates, sources: Bools) -> Bools:
+    if sources.all():
+        return sources
     return reachable(Matrix((rates.infections + abs(rates.transfers)).T), np.flatnonzero(sources))

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from meanfield.analysis.linearisation import OneSided, is_discontinuous
 from meanfield.analysis.spectra import NoAnswer, certified, spectral_radii
-from meanfield.matrices import Matrix, reachable, scaled_columns, selection
+from meanfield.matrices import Matrix, reachable, scaled_columns, selection, submatrix
 from meanfield.ode.derivatives import Differentiator, is_linear
 from meanfield.ode.regularisation import NodeValues, Regime
 from meanfield.ode.system import MeanField
@@ -186,12 +186,12 @@ def reproduction_numbers(
     infections: Matrix, transfers: Matrix, labels: Ints, count: int, krylov: bool = True
 ) -> Floats:
     """[label]: the spectral radius of F V⁻¹ on the cells of that label; inf if `ENDLESS`, and nan if uncertified."""
-    cells = np.flatnonzero(on_a_path(infections, transfers))
-    infections, transfers, labels = infections[cells][:, cells], transfers[cells][:, cells], labels[cells]
-    exits = np.flatnonzero(transfers.sum(axis=0) > 1e-13 * transfers.diagonal())
-    is_endless = np.bincount(labels, ~reachable(transfers, exits), count) > 0
-    cells = np.flatnonzero(~is_endless[labels])
-    radii = spectral_radii(infections[cells][:, cells], transfers[cells][:, cells], labels[cells], count, krylov)
+    kept = on_a_path(infections, transfers)
+    used = submatrix(transfers, kept)
+    exits = np.flatnonzero(used.sum(axis=0) > 1e-13 * used.diagonal())
+    is_endless = np.bincount(labels[kept], ~reachable(used, exits), count) > 0
+    kept &= ~is_endless[labels]
+    radii = spectral_radii(submatrix(infections, kept), submatrix(transfers, kept), labels[kept], count, krylov)
     return np.where(is_endless, np.inf, radii)
 
 
@@ -199,7 +199,7 @@ def reproduction_number(
     infections: Matrix, transfers: Matrix, among: Bools | None = None, krylov: bool = True
 ) -> float:
     if among is not None:
-        infections, transfers = infections[among][:, among], transfers[among][:, among]
+        infections, transfers = submatrix(infections, among), submatrix(transfers, among)
     (number,) = reproduction_numbers(infections, transfers, np.zeros(infections.shape[0], int), 1, krylov)
     if np.isinf(number):
         raise NoAnswer(ENDLESS)

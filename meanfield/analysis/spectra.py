@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from meanfield.matrices import Matrix, factorised_m_matrix
+from meanfield.matrices import Matrix, factorised_m_matrix, submatrix
 from patchmodel.arrays import Bools, Floats, Ints, row_starts
 
 UNCERTIFIED = "the leading eigenvalue could not be enclosed within bounds of the precision shown"
@@ -40,7 +40,7 @@ def perron_bounds(gains: Matrix, losses: Matrix, labels: Ints, count: int, krylo
 
     `gains` is non-negative and `losses` a nonsingular M-matrix. Cells of different labels are separate problems.
     """
-    links = Matrix(abs(gains) + abs(losses))
+    links = Matrix(gains + abs(losses))
     components, component = connected_components(_within(links, labels), connection="strong")
     gains, losses = _within(gains, component), _within(losses, component)
     has_cycle = np.bincount(component, gains.sum(axis=1), components) > 0
@@ -50,7 +50,9 @@ def perron_bounds(gains: Matrix, losses: Matrix, labels: Ints, count: int, krylo
     if len(cells):
         _, firsts, component = np.unique(component[cells], return_index=True, return_inverse=True)
         label = labels[cells[firsts]]
-        search = _NodaIteration(gains[cells][:, cells], losses[cells][:, cells], component, label)
+        if not np.array_equal(cells, np.arange(len(labels))):
+            gains, losses = gains[cells][:, cells], losses[cells][:, cells]
+        search = _NodaIteration(gains, losses, component, label)
         for bound, found in zip(bounds, search.run(krylov), strict=True):
             np.maximum.at(bound, label, found)
     return bounds
@@ -75,9 +77,19 @@ def spectral_abscissa(matrix: Matrix) -> float:
 
 
 def _within(matrix: Matrix, labels: Ints) -> Matrix:
+    if not labels.any() and matrix.data.all():
+        return matrix
     entries = sparse.coo_array(matrix)
     kept = (labels[entries.row] == labels[entries.col]) & (entries.data != 0)
     return Matrix((entries.data[kept], (entries.row[kept], entries.col[kept])), shape=matrix.shape)
+
+
+def _similar(matrix: Matrix, log_x: Floats) -> Matrix:
+    """diag(x)⁻¹ · matrix · diag(x)."""
+    if not log_x.any():
+        return matrix
+    factors = np.exp(log_x[matrix.indices] - np.repeat(log_x, np.diff(matrix.indptr)))
+    return Matrix((matrix.data * factors, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 class _NodaIteration:
@@ -92,6 +104,7 @@ class _NodaIteration:
         self._matrices, self._component, self._label = (gains, losses), component, label
         self._starts = row_starts(component, len(label))
         self._log_x = np.zeros(len(component))
+        self._last: tuple[Ints, Floats, list[Matrix]] = np.arange(0), np.empty(0), []  # what `_scaled` gave
         self._low, self._high = np.zeros(len(label)), np.full(len(label), np.inf)
 
     def run(self, krylov: bool) -> tuple[Floats, Floats]:
@@ -127,12 +140,15 @@ class _NodaIteration:
     def _scaled(self, chosen: Bools) -> tuple[Ints, Ints, Matrix, Matrix]:
         """The cells of these components, where each component begins among them, and both matrices scaled by x."""
         cells = np.flatnonzero(chosen[self._component])
-        log_x, scaled = self._log_x[cells], []
-        for whole in self._matrices:
-            matrix = whole.copy() if chosen.all() else whole[cells][:, cells]
-            matrix.data *= np.exp(log_x[matrix.indices] - np.repeat(log_x, np.diff(matrix.indptr)))
-            scaled.append(matrix)
-        return cells, np.searchsorted(cells, self._starts[:-1][chosen]), scaled[0], scaled[1]
+        if not (np.array_equal(cells, self._last[0]) and np.array_equal(self._log_x[cells], self._last[1])):
+            log_x = self._log_x[cells]
+            self._last = (
+                cells,
+                log_x,
+                [_similar(submatrix(each, chosen[self._component]), log_x) for each in self._matrices],
+            )
+        gains, losses = self._last[2]
+        return cells, np.searchsorted(cells, self._starts[:-1][chosen]), gains, losses
 
     def _tighten(self, chosen: Bools, from_the_left: bool = False) -> None:
         """The left vector of ones settles at once a network in which everyone causes as many cases."""

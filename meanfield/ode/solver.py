@@ -157,14 +157,12 @@ def solve(
 
 def _snapshot_stride(system: MeanField) -> int:
     """So that a next-generation matrix at each costs about a second in all. Its entries are the pairs who can meet."""
-    metapopulation = system.process.metapopulation
-    pairs = (np.bincount(metapopulation.presence_place) ** 2.0).sum() * len(system.process.infected)
+    process, cells = system.process, len(system.infected_cells)
+    pairs = min((np.bincount(process.metapopulation.presence_place) ** 2.0).sum() * len(process.infected), cells**2)
+    routes = sum(len(move.targets) for move in process.moves if set(move.compartments) & set(process.infected))
     items = sum(node.size or 1 for node in in_order(term.flux for term in system.nonlinear_terms))
-    cost = (
-        1
-        + len(system.nonlinear_terms) / 10
-        + (pairs + items + 10 * len(system.infected_cells)) / _ENTRIES_A_MILLISECOND
-    )
+    entries = pairs + items / 10 + 5 * routes + 10 * cells
+    cost = 1 + len(system.nonlinear_terms) / 10 + entries / _ENTRIES_A_MILLISECOND
     return int(np.ceil((len(system.process.times) - 1) * cost / _SNAPSHOT_MILLISECONDS))
 
 

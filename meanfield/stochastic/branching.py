@@ -36,6 +36,7 @@ _TOLERANCE = 1e-11
 _MARGIN = 1e-12
 _SPARSE_ROW = 12  # entries in a row, up to which a factorisation stays sparse
 _DENSE_UP_TO, _DENSE_CLASSES_UP_TO = 600, 100  # cells
+_LARGE = 200  # cells
 _TRACE = 1e-3  # people
 _FARTHEST_EMPTY_PLACE = 100  # steps from an inhabited one
 
@@ -145,7 +146,13 @@ class Branching:
         has_imports = bool(self._invasion.imports)
         if not (self._process.varies or has_imports):
             return float(1 - of_start(1 - self._survival))
-        return float(self._in_time.probabilities(lambda each: np.array([*map(of_start, each.T)]), has_imports)[0])
+
+        def of_starts(lineages: np.ndarray) -> np.ndarray:
+            return np.array([*map(of_start, lineages.T)])
+
+        if len(cells) > _LARGE and self._in_time.is_sure(of_starts):
+            return 1.0
+        return float(self._in_time.probabilities(of_starts, has_imports)[0])
 
     def by_patch(self) -> Floats:
         """For one resident in the first infected compartment, at home; on a lattice, anywhere along it."""

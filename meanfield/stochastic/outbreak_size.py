@@ -31,8 +31,8 @@ _ACCEPTED = 1e-3  # where the effort runs out
 _POINTS, _AVERAGED = 28, 10  # of the contour, and of Euler's summation
 _ALIASING = 1e-7
 _RARE_CLASS = 1e-6
-_MOST_EFFORT = 1.5e9  # multiplications: several seconds
-_STEP_EFFORT = 5e4  # beside those
+_MOST_EFFORT = 4e9  # multiplications: several seconds
+_STEP_EFFORT = 2e5  # beside those
 
 # From the generating functions of one person in each infected cell, [cell, point], to those of some starts.
 Starts = Callable[[np.ndarray], np.ndarray]
@@ -47,7 +47,6 @@ class OutbreakSize:
         self._invasion, self._background = invasion, background
         self._known: list[Piece] = []
         self._further = self._all_pieces()
-        self._effort = 0.0
         factors, shares = gamma_quadrature(process.traits.infectiousness)
         is_kept = np.cumsum(shares[::-1])[::-1] > _RARE_CLASS
         self._shares = shares[is_kept] / shares[is_kept].sum()
@@ -55,22 +54,24 @@ class OutbreakSize:
         self._minor = math.ceil(major) - 1  # cases at most
         angles = np.pi * np.arange(min(self._minor, _POINTS) + 1) / max(self._minor, 1)
         self._points = (_ALIASING ** (0.5 / self._minor) if self._minor else 0) * np.exp(1j * angles)
-        self._marks = np.where(invasion.is_in_population[:, None], np.tile(self._points, 2), 1)  # [cell, point]
+
+    def is_sure(self, starts: Starts) -> bool:
+        """By Chernoff's bound at one point, which spares a large network with many seeds the whole contour."""
+        for lineages, imported, _ in self._by_horizon(self._points[:1], np.zeros(1)):
+            if abs(starts(1 - lineages) * np.exp(-imported)).max() < _TOLERANCE * math.sqrt(_ALIASING):
+                return True
+        return False
 
     def probabilities(self, starts: Starts, with_imports: bool) -> Floats:
-        pieces_so_far, horizon, gap = self._until(0.0), 0.0, math.inf
-        middle = np.empty(0)
-        while gap > _TOLERANCE:
-            horizon = 2 * horizon or min(8 / self._pace(pieces_so_far[0]), self._end)
-            if (solved := self._backward(horizon)) is None:
-                break
-            lineages, imported = solved
+        middle, gap = np.empty(0), math.inf
+        twice, last = np.tile(self._points, 2), np.repeat([0, 1], len(self._points))  # for each bound
+        for lineages, imported, horizon in self._by_horizon(twice, last):
             generating = np.atleast_2d(starts(1 - lineages)) * np.exp(-imported * with_imports)
             (low, high), error = self._tails(generating)
             if with_imports and horizon < self._end:
                 high = np.ones_like(high)
             middle, gap = (low + high) / 2, float((abs(high - low) / 2 + error).max())
-            if (abs(high - low) < _TOLERANCE).all():
+            if gap <= _TOLERANCE or (abs(high - low) < _TOLERANCE).all():
                 break
         if not gap <= _ACCEPTED:
             raise NoAnswer("the branching process would take too long to follow through the changing rates")
@@ -114,20 +115,28 @@ class OutbreakSize:
         leaving = piece.transfers.max() + self._factors.max() * infecting
         return float(max(3.5 * (infecting + exits), 1.2 * leaving, 1e-9 / self._end))
 
-    def _backward(self, horizon: float) -> tuple[np.ndarray, np.ndarray] | None:
-        """At t = 0, the mean of u as [cell, point] and ∫ ι·w dt. The points stand twice: for each bound."""
-        stretches = [(piece, min(piece.stop, horizon)) for piece in self._until(horizon)]
-        steps = [math.ceil((stop - piece.start) * self._pace(piece)) for piece, stop in stretches]
-        cells, points = self._marks.shape
-        u = np.zeros((cells, len(self._shares), points), complex)
-        u[..., points // 2 :] = 1
-        entries = len(stretches[-1][0].rows)
-        self._effort += sum(steps) * (_STEP_EFFORT + 8 * entries * u[0].size + 40 * u.size)
-        if self._effort > _MOST_EFFORT:
-            return None
-        imported = np.zeros(points, complex)
+    def _by_horizon(self, points: np.ndarray, last: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
+        """At t = 0, the mean of u as [cell, point] and ∫ ι·w dt; and the horizon, at which u is `last`."""
+        marks = np.where(self._invasion.is_in_population[:, None], points, 1)
+        u = np.ones((len(marks), len(self._shares), 1), complex) * last
+        effort = _MOST_EFFORT
+        horizon = min(8 / self._pace(self._until(0.0)[0]), self._end)
+        while True:
+            stretches = [(piece, min(piece.stop, horizon)) for piece in self._until(horizon)]
+            steps = [math.ceil((stop - piece.start) * self._pace(piece)) for piece, stop in stretches]
+            entries = len(stretches[-1][0].rows)
+            effort -= sum(steps) * (_STEP_EFFORT + 8 * entries * (u[0].size + 8) + 40 * u.size)
+            if effort < 0:
+                return
+            yield *self._backward(stretches, steps, marks, u), horizon
+            horizon *= 2
+
+    def _backward(
+        self, stretches: list[tuple[Piece, float]], steps: list[int], marks: np.ndarray, u: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        imported = np.zeros(u.shape[-1], complex)
         for (piece, stop), number in reversed(list(zip(stretches, steps, strict=True))):
-            length, slope = (stop - piece.start) / number, self._slope(piece)
+            length, slope = (stop - piece.start) / number, self._slope(piece, marks)
             weights = piece.weights(np.linspace(stop, piece.start, 2 * number + 1))
             for step in range(number):  # the classical Runge–Kutta method
                 first, by_first = slope(u, weights[2 * step])
@@ -138,8 +147,8 @@ class OutbreakSize:
                 imported += length / 6 * (by_first + 2 * (by_second + by_third) + by_fourth)
         return self._shares @ u, imported
 
-    def _slope(self, piece: Piece) -> Callable[[np.ndarray, Floats], tuple[np.ndarray, np.ndarray]]:
-        cells = len(self._marks)
+    def _slope(self, piece: Piece, marks: np.ndarray) -> Callable[[np.ndarray, Floats], tuple[np.ndarray, np.ndarray]]:
+        cells = len(marks)
         starts = np.searchsorted(piece.rows, np.arange(cells + 1))
         transposed = sparse.csc_array((np.zeros(len(piece.rows)), piece.columns, starts), (cells, cells))
 
@@ -150,7 +159,7 @@ class OutbreakSize:
             return np.asarray(transposed @ values.reshape(cells, -1).view(float)).view(complex).reshape(values.shape)
 
         def slope(u: np.ndarray, weights: Floats) -> tuple[np.ndarray, np.ndarray]:
-            marked = 1 - self._marks * (1 - self._shares @ u)
+            marked = 1 - marks * (1 - self._shares @ u)
             force = factors * product(weights @ piece.infections, marked)[:, None]
             return (1 - u) * force - product(weights @ piece.transfers, u), weights @ piece.imports @ marked
 

@@ -59,14 +59,17 @@ class Rounding:
     def pgf(self, factors: np.ndarray) -> Any:
         """The probability generating function of the initial counts, E[∏ factors ** counts], for |factors| ≤ 1."""
         logs = np.log(np.where(abs(factors) < 1e-300, 1e-300, factors))
-        mean = np.exp(self._floor.ravel() @ logs)
-        for patch in np.unique(self._patches[logs[self._cells] != 0]):
-            own = slice(self._starts[patch], self._starts[patch + 1])
-            begin, end, weights = self._begin[own], self._end[own], logs[self._cells[own]]
-            # As the offset grows, a cell gains a person when a sample point passes its end, loses one at its start.
-            shifts = np.concatenate([1 - end % 1, 1 - begin % 1])
-            order = np.argsort(shifts, kind="stable")
-            at_zero = (np.floor(end) - np.floor(begin)) @ weights
-            sums = np.cumsum(np.concatenate([[at_zero], np.concatenate([weights, -weights])[order]]))
-            mean *= np.diff(shifts[order], prepend=0, append=1) @ np.exp(np.where(sums.real > 0, 0, sums))
-        return mean
+        weights, patches = logs[self._cells], np.tile(self._patches, 2)
+        at_zero = np.zeros(self.patch_count, logs.dtype)
+        np.add.at(at_zero, self._patches, (np.floor(self._end) - np.floor(self._begin)) * weights)
+        # As a patch's offset grows, a cell gains a person when a sample point passes its end, and loses one at its
+        # start. The changes cancel over each patch, so one running sum serves all.
+        shifts = np.concatenate([1 - self._end % 1, 1 - self._begin % 1])
+        order = np.lexsort((shifts, patches))
+        shifts, patches = shifts[order], patches[order]
+        sums = at_zero[patches] + np.cumsum(np.concatenate([weights, -weights])[order])
+        is_last = np.diff(patches, append=-1) != 0
+        widths = np.where(is_last, 1 + shifts[patches.searchsorted(patches)], np.roll(shifts, -1)) - shifts
+        means = np.ones(self.patch_count, logs.dtype)
+        np.add.at(means, patches, widths * np.expm1(np.where(sums.real > 0, 0, sums)))
+        return np.exp(self._floor.ravel() @ logs) * means.prod()
