@@ -46,6 +46,14 @@ def moment(time: float, unit: str) -> str:
     return f"{unit} {rounded(time)}" if unit else f"t = {rounded(time)}"
 
 
+def time_span(length: float, unit: str) -> str:
+    return plural(length, unit) if unit else rounded(length)
+
+
+def per_time(unit: str) -> str:
+    return f"per {unit or 'unit of time'}"
+
+
 def duration(seconds: float) -> str:
     for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
         if seconds >= 2 * length:

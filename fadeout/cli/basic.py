@@ -73,6 +73,8 @@ def analyze(
 
 def _show_analysis(analysis: "fadeout.Analysis", folder: Path | None) -> None:
     display.show_summary_tables(analysis)
+    if analysis.verdict:
+        say(analysis.verdict, "bold")
     endemic = analysis.endemic or {}
     if endemic.get("stable") is not None:
         say(f"The endemic state is {'stable' if endemic['stable'] else 'unstable'}.")

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
@@ -38,32 +39,47 @@ _MOST_PANELS = 64
 _SAMPLED_PANELS = 24
 
 
-def ensemble_figure(scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics) -> Figure:
+def ensemble_figure(
+    scenario: Scenario,
+    ode: DeterministicSolution,
+    statistics: EnsembleStatistics,
+    rt: pd.DataFrame | None,
+    has_outbreaks: bool,
+) -> Figure:
     profiles: dict[str, np.ndarray] = {"PDE": ode.profile}
     if statistics.shown_profile:
         profiles |= {
             f"run {statistics.shown_profile[0]}": statistics.shown_profile[1],
             "mean of runs": statistics.mean_profile(),
         }
-    beside = partial(_draw_final_sizes, scenario=scenario, ode=ode, statistics=statistics)
+    beside = partial(_draw_final_sizes, scenario=scenario, ode=ode, statistics=statistics, has_outbreaks=has_outbreaks)
     noise = None
     with suppress(NoAnswer, RateError):  # the band is not worth a long computation
         noise = linear_noise.scatter(MeanField(scenario.process), linear_noise.FULL_EFFORT / 2)
-    return _figure(scenario, Curves.of(scenario, ode, statistics, noise), statistics.mean()[-1, :-1], beside, profiles)
+    return _figure(
+        scenario, Curves.of(scenario, ode, statistics, noise), statistics.mean()[-1, :-1], beside, profiles, rt
+    )
 
 
-def solution_figure(scenario: Scenario, ode: DeterministicSolution) -> Figure:
+def solution_figure(scenario: Scenario, ode: DeterministicSolution, rt: pd.DataFrame | None) -> Figure:
     beside = partial(_draw_compartments, scenario=scenario, ode=ode)
-    return _figure(scenario, Curves.of(scenario, ode, None), ode.trajectory[-1], beside, {"PDE": ode.profile})
+    return _figure(scenario, Curves.of(scenario, ode, None), ode.trajectory[-1], beside, {"PDE": ode.profile}, rt)
 
 
 def _figure(
-    scenario: Scenario, curves: Curves, counts: Floats, beside: Callable[[Axes], None], profiles: dict[str, np.ndarray]
+    scenario: Scenario,
+    curves: Curves,
+    counts: Floats,
+    beside: Callable[[Axes], None],
+    profiles: dict[str, np.ndarray],
+    rt: pd.DataFrame | None,
 ) -> Figure:
     """`counts` are those at the end, as [patch, row]."""
     patches = _chosen_patches(scenario)
     columns = _column_count(len(patches))
-    parts: list[tuple[float, Callable[[SubFigure], None]]] = [(3.9, partial(_draw_top, scenario, curves, beside))]
+    rt = rt if rt is not None and (rt.rt > 0).any() else None
+    top = partial(_draw_top, scenario, curves, beside, rt)
+    parts: list[tuple[float, Callable[[SubFigure], None]]] = [(3.9 if rt is None else 4.9, top)]
     if scenario.lattice:
         height = 0.6 + 2.7 * min(len(scenario.patches), maps.MOST_LATTICES)
         parts.append((height, partial(maps.draw_space_time, scenario=scenario, profiles=profiles)))
@@ -96,13 +112,23 @@ def _chosen_patches(scenario: Scenario) -> Ints:
     return by_size[np.linspace(0, len(by_size) - 1, _SAMPLED_PANELS).round().astype(int)]
 
 
-def _draw_top(scenario: Scenario, curves: Curves, beside: Callable[[Axes], None], area: SubFigure) -> None:
-    left, right = area.subplots(1, 2, width_ratios=[3, 2])
+def _draw_top(
+    scenario: Scenario, curves: Curves, beside: Callable[[Axes], None], rt: pd.DataFrame | None, area: SubFigure
+) -> None:
+    grid = area.add_gridspec(
+        1 if rt is None else 2, 2, width_ratios=[3, 2], height_ratios=None if rt is None else [3, 1]
+    )
+    left, right = area.add_subplot(grid[0, 0]), area.add_subplot(grid[:, 1])
     curves.draw(left, -1)
     where = label(scenario.patches[0], 40) if len(scenario.patches) == 1 else "All patches"
     left.set(title=where, xlabel=time_label(scenario.unit), ylabel=label(shown_compartments(scenario)[1], 40))
     left.legend()
     beside(right)
+    if rt is not None:
+        below = area.add_subplot(grid[1, 0], sharex=left)
+        below.axhline(1, color=GREY, linestyle=":", linewidth=1)
+        below.plot(rt.time, rt.rt, color=VERMILION, linewidth=1.5)
+        below.set(xlabel=left.get_xlabel(), ylabel="Rt (ODE)", ylim=(0, 1.15 * max(rt.rt.max(), 1.1)))
 
 
 def _draw_maps(scenario: Scenario, curves: Curves, counts: Floats, area: SubFigure) -> None:
@@ -135,7 +161,7 @@ def _draw_patches(scenario: Scenario, curves: Curves, patches: Ints, columns: in
 
 
 def _draw_final_sizes(
-    axes: Axes, scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics
+    axes: Axes, scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, has_outbreaks: bool
 ) -> None:
     if scenario.infected:
         sizes, predicted, name = statistics.outcomes["cases"], total_cases(ode), "cases"
@@ -150,7 +176,7 @@ def _draw_final_sizes(
         sizes, np.arange(sizes.min() - 0.5, sizes.max() + width, width).tolist(), color=BLUE, alpha=0.7, label="runs"
     )
     axes.axvline(predicted, color=VERMILION, linestyle="--", linewidth=2, label="ODE")
-    if scenario.infected and sizes.min() < scenario.major <= sizes.max():
+    if scenario.infected and has_outbreaks and sizes.min() < scenario.major <= sizes.max():
         axes.axvline(scenario.major, color=GREY, linestyle=":", label="major-outbreak threshold")
     axes.set(title=f"Final sizes of {plural(len(sizes), 'run')}", xlabel=f"{name} at the end", ylabel="runs")
     count_ticks(axes.xaxis, 5)

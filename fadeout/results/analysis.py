@@ -1,7 +1,7 @@
 """`analyze`: the deterministic analysis, with the branching process, linear noise and the master equation."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,9 @@ from fadeout.output import frames
 from fadeout.output.provenance import record
 from fadeout.report.contents import Headings, SummaryTable, abridged
 from fadeout.results.ode_analysis import OdeAnalysis
+from fadeout.results.reproduction_numbers import LABELS
 from fadeout.results.result import Result
+from fadeout.results.situation import Situation
 from fadeout.stats.ode_totals import total_cases
 from fadeout.wording import rounded
 from meanfield.analysis.spectra import NoAnswer
@@ -21,11 +23,12 @@ from meanfield.stochastic import linear_noise
 from meanfield.stochastic.branching import Branching
 from meanfield.stochastic.fluctuations import fluctuations
 from meanfield.stochastic.master_equation import MasterEquation
-from patchmodel.scenario.scenario import Scenario
+from patchmodel.errors import ScenarioError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_ODE_WORK = 10_000  # counts times epochs
 _QUANTITIES = (
     *("r0", "r0_isolated", "growth_rate", "final_size", "endemic", "wave_speed", "growth_by_wavenumber"),
     *("r_effective", "initial_growth_rate", "type_reproduction_number", "r0_periodic"),
@@ -33,16 +36,6 @@ _QUANTITIES = (
     *("deviations", "final_size_sd", "fluctuations"),
     *("final_size_law", "mean_extinction_time", "quasi_stationary"),
 )
-
-
-@dataclass(frozen=True)
-class OutbreakTheory:
-    """R0 and the outbreak probability, with which an ensemble is compared."""
-
-    r0: float | None
-    outbreak_probability: float | None
-    has_imports: bool
-    notes: list[str]
 
 
 class Analysis(OdeAnalysis, Result):
@@ -154,11 +147,25 @@ class Analysis(OdeAnalysis, Result):
             "mean_extinction_time": exact.mean_extinction_time,
         }
 
+    @cached_property
+    def verdict(self) -> str:
+        """The reproduction number that governs, and what the start is like."""
+        with suppress(ScenarioError):  # where the ODE fails, the notes say so
+            if self._is_small:
+                return " ".join(self.situation.opening())
+        numbers = self.situation.numbers
+        return " ".join([*numbers.sentences(), *numbers.person_to_person()])
+
+    @cached_property
+    def situation(self) -> Situation:
+        return Situation(self)
+
     @property
     def notes(self) -> list[str]:
         """Assumptions, and the reason for each None. Reading this computes every quantity."""
         for quantity in _QUANTITIES:
             getattr(self, quantity)
+        self._group_what_cannot_apply()
         notes = []
         if self.scenario.lattice and self._isolated is not self._invasion:
             notes.append("Waves are those of the patches in isolation: another patch can start a front anywhere.")
@@ -180,7 +187,7 @@ class Analysis(OdeAnalysis, Result):
             findings["deviations"] = {"time": self.scenario.times.tolist()} | {
                 name: [None if math.isnan(sd) else sd for sd in deviations] for name, deviations in by_compartment
             }
-        return record("analyze", self.scenario, {**findings, "notes": self.notes})
+        return record("analyze", self.scenario, {**findings, "notes": self.notes, "verdict": self.verdict})
 
     def plot(self) -> "Figure":
         """A panel for each prediction for the stochastic model that is defined."""
@@ -188,6 +195,30 @@ class Analysis(OdeAnalysis, Result):
 
         quantities = self.outbreak_probability_by_patch, self.fluctuations, self.final_size_law, self.quasi_stationary
         return theory_figure(self.scenario, self._ode, self._noise, *quantities)
+
+    def _group_what_cannot_apply(self) -> None:
+        """Give one reason, and so one note, to all that needs a feature which the scenario lacks."""
+        process = self.scenario.process
+        needs = (
+            (self.scenario.lattice, "there is no lattice", ["wave speed", "growth by wavenumber"]),
+            (process.not_in_population, "nothing is listed in not_in_population", ["type reproduction number"]),
+            (process.varies, "the rates are constant", ["periodic R0"]),
+        )
+        lacking = {reason: quantities for has, reason, quantities in needs if not has}
+        for quantity in (quantity for quantities in lacking.values() for quantity in quantities):
+            self._undefined.pop(quantity, None)  # so that the note comes last
+            self._undefined[quantity] = "; ".join(lacking)
+
+    @property
+    def _is_endemic_start(self) -> bool:
+        with suppress(ScenarioError):
+            return self._is_small and self.situation.is_endemic_start
+        return False
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether the ODE is cheap enough to be solved for the verdict alone."""
+        return self.scenario.process.start.size * len(self.scenario.process.timeline) <= _MOST_ODE_WORK
 
     def _work(self) -> str:
         return "by theory alone"
@@ -201,10 +232,20 @@ class Analysis(OdeAnalysis, Result):
     def _overall_table(self) -> SummaryTable:
         endemic, unit = self.endemic or {}, self.scenario.unit
         noise, stationary, in_unit = self.fluctuations or {}, self.quasi_stationary or {}, f" ({unit})" if unit else ""
+        numbers, per_unit = self.situation.numbers, f" (per {unit})" if unit else ""
+        named = numbers.named()
+        has_start = LABELS["r_effective"] in dict(named)
+        when = " when disease-free" if has_start else " at t = 0" if self.scenario.process.varies else ""
+        start = self.initial_growth_rate
+        sources = "seeds and imports" if self.situation.has_imports else "seeds"
         findings = [
-            ("R0", self.r0),
-            (f"growth rate (per {unit})" if unit else "growth rate", self.growth_rate),
-            ("probability of a major outbreak from the seeds", self.outbreak_probability),
+            *named,
+            (f"growth rate at the start{per_unit}", None if start is None or not has_start else round(start, 12) + 0),
+            (f"growth rate{when}{per_unit}", None if numbers.has_absent_strain else self.growth_rate),
+            (
+                f"probability of a major outbreak from the {sources}",
+                None if self._is_endemic_start else self.outbreak_probability,
+            ),
             ("final size (ever infected)", sum(self.final_size.values()) if self.final_size else None),
             ("standard deviation of the final size", (self.final_size_sd or {}).get("total")),
             ("wave speed", self.wave_speed),
@@ -221,7 +262,7 @@ class Analysis(OdeAnalysis, Result):
     def _patch_table(self) -> SummaryTable:
         endemic = self.endemic or {}
         columns = {
-            "R0 in isolation": self.r0_isolated,
+            f"R0 in isolation{' at t = 0' if self.scenario.process.varies else ''}": self.r0_isolated,
             "outbreak from one case": self.outbreak_probability_by_patch,
             "final size": self.final_size,
         }
@@ -236,9 +277,9 @@ class Analysis(OdeAnalysis, Result):
     def _tables(self) -> dict[str, pd.DataFrame | None]:
         return {"deviations.csv": self.deviations}
 
-    @cached_property
+    @property
     def _ode(self) -> solver.DeterministicSolution:
-        return solver.solve(self.scenario.process)
+        return self.situation.ode
 
     @cached_property
     def _branching(self) -> Branching:
@@ -267,10 +308,3 @@ class Analysis(OdeAnalysis, Result):
 def analyze(scenario: Source, *, scale: float = 1) -> Analysis:
     """Compute R0, final size, endemic state, waves and their stochastic counterparts, without simulating."""
     return Analysis(load(scenario, scale=scale))
-
-
-def outbreak_theory(scenario: Scenario) -> OutbreakTheory:
-    analysis = Analysis(scenario)
-    r0, probability = analysis.r0, analysis.outbreak_probability
-    has_imports = probability is not None and bool(analysis._invasion.imports)
-    return OutbreakTheory(r0, probability, has_imports, analysis.notes_so_far())

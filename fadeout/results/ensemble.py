@@ -18,13 +18,14 @@ from fadeout.output import frames
 from fadeout.output.provenance import record
 from fadeout.report.contents import MOST_PATCHES, Headings, SummaryTable, abridged
 from fadeout.report.reproduction import Reproduction, python_script
-from fadeout.results.analysis import OutbreakTheory, outbreak_theory
+from fadeout.results.analysis import Analysis
 from fadeout.results.line_list import LineList
 from fadeout.results.result import JobResult
-from fadeout.results.solution import Solution, outcome_labels, solve
+from fadeout.results.solution import Solution, outcome_labels
 from fadeout.results.verdict import verdict
 from fadeout.stats.estimates import wilson_interval
 from fadeout.wording import rounded
+from meanfield.ode import solver
 from patchmodel import limits
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, located, quoted
@@ -52,17 +53,20 @@ class Ensemble(JobResult):
         ode: Solution,
         statistics: EnsembleStatistics,
         job: Job,
-        theory: OutbreakTheory,
+        theory: Analysis,
         classes: Mapping[str, type],
     ) -> None:
         super().__init__(ode.scenario, job)
         self.ode = ode
-        self.verdict = verdict(self.scenario, ode.curves, statistics, theory)
+        self.verdict = verdict(ode.situation, statistics, theory.outbreak_probability)
         self._classes = {keyword: own.__name__ for keyword, own in classes.items()}
         if classes:
             names = " and ".join(self._classes.values())
             self.verdict = f"The runs use {names}, which the ODE and the theory leave out. {self.verdict}"
-        self._statistics, self._theory = statistics, theory
+        self._statistics = statistics
+        self._theory = {"r0": theory.r0, "outbreak_probability": theory.outbreak_probability}
+        self._situation = {"situation": ode.situation.kinds, **ode.situation.numbers.entries()}
+        self._notes = theory.notes_so_far()
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
@@ -124,15 +128,15 @@ class Ensemble(JobResult):
             "verdict": self.verdict,
             **self._job_record,
             **self._classes,
-            "r0": self._theory.r0,
-            "outbreak_probability": self._theory.outbreak_probability,
+            **self._theory,
             "major_threshold": self.scenario.major,
             "major_share": majors / self.runs,
             "major_interval": list(wilson_interval(majors, self.runs)),
             "ode": self.ode.headline(),
             "kept_runs": len(self._statistics.kept),
             "quantile_runs": self._statistics.quantile_runs,
-            "notes": self._theory.notes + self.ode.notes() + (self.line_list.notes if self.line_list else []),
+            "notes": self._notes + self.ode.notes() + (self.line_list.notes if self.line_list else []),
+            **self._situation,
         }
         return record("run", self.scenario, findings)
 
@@ -140,7 +144,7 @@ class Ensemble(JobResult):
         """Single runs, bands and the ODE for each patch, and the final sizes."""
         from fadeout.figures.overview import ensemble_figure
 
-        return ensemble_figure(self.scenario, self.ode.curves, self._statistics)
+        return ensemble_figure(self.scenario, self.ode.curves, self._statistics, self.rt, self._has_outbreaks)
 
     def _options(self) -> list[str]:
         line_list = ["--line-list"] if self.line_list else []
@@ -155,8 +159,10 @@ class Ensemble(JobResult):
 
     def _summary_tables(self) -> list[SummaryTable]:
         scenario, outcomes, ode, totals = self.scenario, self.outcomes, self.ode.headline(), self.totals
-        rows = []
-        for name, column in outcome_labels(scenario):
+        situation, rows = self.ode.situation, []
+        if situation.no_peak:
+            ode["peak_time"] = None
+        for name, column in outcome_labels(situation):
             values = outcomes[column]
             numbers = ode[column], values.mean(), values[outcomes.major].mean(), *values.quantile([0.05, 0.95])
             rows.append([name, *map(rounded, numbers)])
@@ -166,7 +172,15 @@ class Ensemble(JobResult):
         caption = (
             "All patches, in people. “Major” are the runs with a major outbreak; 5% and 95% are quantiles of all runs."
         )
-        return [SummaryTable(caption, ["", *_HEADERS.values()], rows), *self._cases_by_patch()]
+        tables = [SummaryTable(caption, ["", *_HEADERS.values()], rows), *self._cases_by_patch()]
+        if self._has_outbreaks:
+            return tables
+        tables[0] = SummaryTable("All patches, in people. 5% and 95% are quantiles.", tables[0].header, rows)
+        return [_without_majors(table) for table in tables]
+
+    @property
+    def _has_outbreaks(self) -> bool:
+        return not (self.ode.situation.is_endemic_start or self.ode.situation.is_driven_by_imports)
 
     def _cases_by_patch(self) -> list[SummaryTable]:
         scenario, statistics = self.scenario, self.statistics
@@ -238,17 +252,23 @@ def simulate(
     with job.identified_by("run", [scenario], keep=keep, **identity):
         job.prepare(scenario)
         job.stage("Solving the ODE")
-        ode = solve(scenario)
+        theory = Analysis(scenario)
+        ode = Solution(scenario, solver.solve(scenario.process, scenario.burn_in), theory)
         if line_list:
             seeds = scenario.process.start[scenario.process.infected_people].sum()
             refuse_long_list(job.runs * (seeds + ode.cases), "infections, as the ODE expects them in all runs,")
-        theory = outbreak_theory(scenario)
         job.announce([ode.curves.events])
         statistics = (RecordingStatistics if extension else EnsembleStatistics)(
             scenario.process, job.runs, keep, scenario.major
         )
         job.fill(statistics, EnsembleSpec(scenario, ode.curves.events))
     return Ensemble(ode, statistics, job, theory, extension.own_classes if extension else {})
+
+
+def _without_majors(table: SummaryTable) -> SummaryTable:
+    column = list(table.header).index(_HEADERS["mean_major"])
+    header, *rows = ([*row[:column], *row[column + 1 :]] for row in (table.header, *table.rows))
+    return SummaryTable(table.caption, header, rows)
 
 
 def _runs_to_keep(scenario: Scenario, asked: int | None, runs: int) -> int:

@@ -46,6 +46,10 @@ class OdeAnalysis:
         self._invasion = Invasion(scenario.process)
         self._undefined = UndefinedQuantities()
 
+    @property
+    def invasion(self) -> Invasion:
+        return self._invasion
+
     @cached_property
     def r0(self) -> float | None:
         """The spectral radius of the next-generation matrix."""

@@ -12,8 +12,10 @@ from fadeout.output.provenance import record
 from fadeout.report.contents import Headings, SummaryTable
 from fadeout.results.ode_analysis import OdeAnalysis
 from fadeout.results.result import Result
+from fadeout.results.situation import Situation
 from fadeout.stats.ode_totals import levels_off, total_cases
-from fadeout.wording import moment, rounded
+from fadeout.wording import moment, plural, rounded
+from meanfield.analysis.traits import caveats
 from meanfield.ode import solver
 from patchmodel.scenario.scenario import Scenario
 
@@ -27,9 +29,17 @@ class Solution(Result):
     command = "solve"
     headings = Headings("The deterministic model", "The solution of the ODE.", "The ODE in numbers")
 
-    def __init__(self, scenario: Scenario, curves: solver.DeterministicSolution) -> None:
+    def __init__(
+        self, scenario: Scenario, curves: solver.DeterministicSolution, theory: OdeAnalysis | None = None
+    ) -> None:
         self.scenario = scenario
         self.curves = curves
+        if theory:
+            self.situation = Situation(theory, curves)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the theory, which cannot be pickled and is made again when needed."""
+        return {name: value for name, value in vars(self).items() if name != "situation"}
 
     def __repr__(self) -> str:
         return f"<Solution of {self.scenario.name!r}: {self.cases:,.0f} cases>"
@@ -52,18 +62,31 @@ class Solution(Result):
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        theory = self._theory
-        findings = {"r0": theory.r0, "r_effective": theory.r_effective, "ode": self.headline()}
+        situation, theory = self.situation, self.situation.theory
+        findings: dict[str, Any] = {"r0": theory.r0, "ode": self.headline(), "notes": [], "verdict": self.verdict}
+        findings |= {"situation": situation.kinds, **situation.numbers.entries()}
         return record("solve", self.scenario, findings | {"notes": theory.notes_so_far() + self.notes()})
 
     @cached_property
+    def verdict(self) -> str:
+        """The reproduction number that governs, and what the cases and the peak do and do not mean."""
+        on = self.situation
+        if not self.scenario.infected:
+            return "No compartment is infected, so nothing can break out."
+        no_peak = [f"There is no true peak: {on.no_peak}."] if on.no_peak and not on.is_endemic_start else []
+        parts = [on.opening(), on.beyond_threshold(), on.crossing(), on.ending(), on.lasting(), iter(no_peak)]
+        parts.append(iter(caveats(self.scenario.process.traits)))
+        plain = f"The ODE has {plural(self.cases, 'case')}."
+        return " ".join(sentence for part in parts for sentence in part) or plain
+
+    @property
     def rt(self) -> pd.DataFrame | None:
         """time, rt: the effective reproduction number along the ODE. None if there is none at the start."""
-        return self._theory.rt(self.curves)
+        return self.situation.rt
 
     @cached_property
-    def _theory(self) -> OdeAnalysis:
-        return OdeAnalysis(self.scenario)
+    def situation(self) -> Situation:
+        return Situation(OdeAnalysis(self.scenario), self.curves)
 
     def headline(self) -> dict[str, Any]:
         """The key `ode` of a summary."""
@@ -89,19 +112,20 @@ class Solution(Result):
     def plot(self) -> "Figure":
         from fadeout.figures.overview import solution_figure
 
-        return solution_figure(self.scenario, self.curves)
+        return solution_figure(self.scenario, self.curves, self.rt)
 
     @property
     def _peak_time(self) -> float | None:
-        return None if self.curves.peak and levels_off(self.scenario, self.curves) else self.curves.peak_time
+        is_level = self.curves.peak and (levels_off(self.scenario, self.curves) or self.situation.is_steady)
+        return None if is_level else self.curves.peak_time
 
     def _work(self) -> str:
         return f"solved up to {moment(self.scenario.times[-1], self.scenario.unit)}"
 
     def _summary_tables(self) -> list[SummaryTable]:
-        ode, r0 = self.headline(), self.summary["r0"]
-        rows = [] if r0 is None else [["R0", rounded(r0, 4)]]
-        rows += [[name, rounded(ode[column], 4)] for name, column in outcome_labels(self.scenario)]
+        ode: dict[str, Any] = self.headline() | ({"peak_time": None} if self.situation.no_peak else {})
+        rows = [[name, rounded(number, 4)] for name, number in self.situation.numbers.named()]
+        rows += [[name, rounded(ode[column], 4)] for name, column in outcome_labels(self.situation)]
         rows += [[f"{name} at the end", rounded(people, 4)] for name, people in ode["final"].items()]
         return [SummaryTable("All patches, in people.", ["", "ODE"], rows)]
 
@@ -109,9 +133,14 @@ class Solution(Result):
         return {"ode.csv": self.trajectories, "profiles.csv": self.profiles, "rt.csv": self.rt}
 
 
-def outcome_labels(scenario: Scenario) -> list[tuple[str, str]]:
+def outcome_labels(situation: Situation) -> list[tuple[str, str]]:
+    scenario = situation.scenario
+    if not scenario.infected:
+        return []
+    if situation.is_steady or situation.is_driven_by_imports:
+        return [("cases", "cases"), ("most infected", "peak")]
     peak_time = f"peak time ({scenario.unit})" if scenario.unit else "peak time"
-    return [("cases", "cases"), ("peak infected", "peak"), (peak_time, "peak_time")] if scenario.infected else []
+    return [("cases", "cases"), ("peak infected", "peak"), (peak_time, "peak_time")]
 
 
 def solve(scenario: Source, *, scale: float = 1) -> Solution:

@@ -6,14 +6,12 @@ import numpy as np
 from scipy.stats import binomtest
 
 from abm.ensemble.statistics import EnsembleStatistics
-from fadeout.results.analysis import OutbreakTheory
+from fadeout.results.situation import Situation
 from fadeout.stats.estimates import wilson_interval
-from fadeout.stats.ode_totals import levels_off, total_cases, total_infected
+from fadeout.stats.ode_totals import levels_off, total_cases
 from fadeout.wording import moment, percent, percent_range, plural, rounded
 from meanfield.analysis.traits import caveats
-from meanfield.ode.solver import DeterministicSolution
 from patchmodel.arrays import Bools, Floats
-from patchmodel.scenario.scenario import Scenario
 
 _NOTABLE = 0.05  # a share of runs, or a relative difference
 _CLOSE = 0.02
@@ -23,21 +21,27 @@ _SIGNIFICANCE = 0.003
 class _Verdict:
     """Each public method gives its sentences, if it has anything to report."""
 
-    def __init__(
-        self, scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: OutbreakTheory
-    ) -> None:
-        self.scenario, self.ode, self.statistics, self.theory = scenario, ode, statistics, theory
+    def __init__(self, situation: Situation, statistics: EnsembleStatistics, probability: float | None) -> None:
+        """`probability` is that of a major outbreak, by the branching process."""
+        self.situation, self.scenario, self.ode = situation, situation.scenario, situation.ode
+        self.statistics, self.probability = statistics, probability
         self.outcomes = statistics.outcomes
-        self.majors = statistics.outcomes[statistics.outcomes["major"]]
-        self.ode_cases = total_cases(ode)
-        self.ode_infected = total_infected(scenario, ode)
+        # An endemic infection is there in every run, however few its cases.
+        self.is_major = self.outcomes["major"] | situation.is_endemic_start
+        self.majors = self.outcomes[self.is_major]
+        self.noun = "run" if situation.is_endemic_start else "major outbreak"
+        self.ode_cases, self.ode_infected = total_cases(self.ode), situation.infected
 
-    def threshold(self) -> Iterator[str]:
-        if (r0 := self.theory.r0) is not None:
-            when = " at the start" if len(self.scenario.process.timeline) > 1 else ""
-            is_beside_the_point = r0 < 1 and self.ode_cases >= self.scenario.major and not when
-            caveat = ", but that applies only near the disease-free equilibrium" if is_beside_the_point else ""
-            yield f"R0 is {r0:.{3 if abs(r0 - 1) > 0.01 else 6}g}{when}{caveat}."
+    def by_imports(self) -> Iterator[str]:
+        """With imports, a run that fades out may take off later."""
+        runs, majors = len(self.outcomes), len(self.majors)
+        outbreak = f"a major outbreak, of {plural(np.ceil(self.scenario.major), 'case')} or more, by the end"
+        predicted = "" if self.probability is None else f"; {self._theory} gives {_computed(self.probability)}"
+        if runs == 1:
+            yield f"The one run {'has' if majors else 'does not have'} {outbreak}{predicted}."
+        else:
+            interval = percent_range(*wilson_interval(majors, runs))
+            yield f"In {percent(majors / runs)} of runs ({interval}) there is {outbreak}{predicted}."
 
     def take_off(self) -> Iterator[str]:
         runs, minors = len(self.outcomes), self.outcomes[~self.outcomes["major"]]
@@ -48,7 +52,7 @@ class _Verdict:
         if unseeded == runs:
             return
         if len(minors) == runs and self.ode_cases < self.scenario.major:
-            predicted = self._prediction(is_named=True) if (self.theory.outbreak_probability or 0) >= _CLOSE else ""
+            predicted = self._prediction(is_named=True) if (self.probability or 0) >= _CLOSE else ""
             going_on = int(np.isnan(minors["extinct_at"]).sum())
             yield f"Neither the ODE nor any run has a major outbreak, of {threshold} or more{predicted}."
             if going_on:
@@ -71,19 +75,16 @@ class _Verdict:
 
     @property
     def _predicted_fade_out(self) -> float | None:
-        probability = self.theory.outbreak_probability
-        return None if probability is None or self.theory.has_imports else 1 - probability
+        return None if self.probability is None else 1 - self.probability
+
+    @property
+    def _theory(self) -> str:
+        return "branching theory" + (" with superspreading" if self.scenario.process.traits.infectiousness else "")
 
     def _prediction(self, is_named: bool = False) -> str:
         if (probability := self._predicted_fade_out) is None:
             return ""
-        share = "under 0.01%" if probability < 1e-4 else percent(probability)
-        of_what = " for an early fade-out" if is_named else ""
-        rates = ", with the rates of the start" if len(self.scenario.process.timeline) > 1 else ""
-        theory = "branching theory"
-        if self.scenario.process.traits.infectiousness:
-            theory += " with superspreading"
-        return f"; {theory} gives {share}{of_what}{rates}"
+        return f"; {self._theory} gives {_computed(probability)}{' for an early fade-out' if is_named else ''}"
 
     def discrepancy(self) -> Iterator[str]:
         """Why early fade-outs differ from the prediction, if they do by a binomial test."""
@@ -96,17 +97,20 @@ class _Verdict:
         is_too_many = minors / runs > probability
         if is_too_many and np.isnan(self.outcomes["extinct_at"][~self.outcomes["major"]]).sum() > minors / 10:
             cause = "the theory assumes that runs continue until they are over"
-        elif len(self.scenario.process.timeline) > 1:
-            cause = "the theory assumes constant rates"
+        elif is_too_many and self.situation.has_imports:
+            cause = "the theory follows the last imports past the end, and depletes no susceptibles"
         elif is_too_many:
             cause = "the theory assumes that the first cases are independent, with no depletion of susceptibles"
         elif self.scenario.process.traits.infectiousness:
             cause = "with a superspreader, an outbreak can count as major before it dies out"
+        elif self.situation.has_imports or self.scenario.process.varies:
+            cause = "the theory takes the rates at vanishing prevalence, and those at one case may differ"
         elif self.ode_infected[0] > self.scenario.major / 20 or 1 - probability < 0.2 * self.ode_infected[0]:
             cause = "with many seeds, or near the threshold, an outbreak can count as major before it dies out"
         else:
             cause = "the theory takes the rates at vanishing prevalence, and those at one case may differ"
-        yield f"Early fade-outs are significantly {'more' if is_too_many else 'less'} common than predicted: {cause}."
+        what = "Runs with no major outbreak" if self.situation.has_imports else "Early fade-outs"
+        yield f"{what} are significantly {'more' if is_too_many else 'less'} common than predicted: {cause}."
 
     def _why_unseeded(self, share: float) -> str:
         nobody = "Nobody is ever infected in " + ("any run" if share == 1 else f"{percent(share)} of runs")
@@ -126,15 +130,18 @@ class _Verdict:
 
     def size(self) -> Iterator[str]:
         ode = f"the ODE's {plural(self.ode_cases, 'case')}"
-        if not len(self.majors) or self.ode_cases < self.scenario.major:
+        if not len(self.majors) or self.ode_cases < self.scenario.major or self.situation.is_driven_by_imports:
             yield f"The runs end with {plural(self.outcomes['cases'].mean(), 'case')} on average, against {ode}."
             return
         cases = self.majors["cases"]
         subject = "They" if len(cases) == len(self.outcomes) else "The others"
+        if self.situation.is_endemic_start or self.situation.has_imports:
+            subject = "The runs" if subject == "They" else "Those"
         gap = cases.mean() / self.ode_cases - 1
         distance = f"within {percent(max(abs(gap), 1e-3))} of" if abs(gap) < _CLOSE else _apart(gap)
         if len(cases) == 1:
-            yield f"{'It' if subject == 'They' else 'The one major outbreak'} ends {distance} {ode}."
+            subject = {"The runs": "The run", "They": "It"}.get(subject, "The one major outbreak")
+            yield f"{subject} ends {distance} {ode}."
             return
         error = cases.std(ddof=1) / np.sqrt(len(cases)) / self.ode_cases
         caveat = ", which is not significant" if _CLOSE <= abs(gap) < 2 * error else ""
@@ -157,13 +164,13 @@ class _Verdict:
     def loss(self) -> Iterator[str]:
         """Runs that lose an infection which the ODE keeps, or brings back."""
         lost = self.majors["extinct_at"][~np.isnan(self.majors["extinct_at"])]
-        if not len(lost) or len(lost) < _NOTABLE * len(self.majors):
+        if self.situation.has_steady_imports or not len(lost) or len(lost) < _NOTABLE * len(self.majors):
             return
         typical = float(np.median(lost))
         later = self.ode_infected[self.scenario.times >= typical]
         rebound = later[later >= 10 * np.minimum.accumulate(later)].max(initial=0)
         loss = (
-            f"{percent(len(lost) / len(self.majors))} of major outbreaks lose the infection, "
+            f"{percent(len(lost) / len(self.majors))} of {self.noun}s lose the infection, "
             f"typically at {moment(typical, self.scenario.unit)}"
         )
         if rebound >= 10:
@@ -173,6 +180,8 @@ class _Verdict:
 
     def trough(self) -> Iterator[str]:
         """The ODE's deepest trough, and the major outbreaks that have nobody infected in that patch around then."""
+        if (self.situation.numbers.periodic or 1) < 1 and not self.situation.has_imports:
+            return  # each season's trough is deeper than the last
         times, rows = self.scenario.times, list(self.scenario.disease.infected)
         curves = self.ode.trajectory[:, :, self.scenario.disease.infected_people].sum(axis=2)
         earlier = np.where(times[:, None] <= self.ode.trough_time, curves, 0).max(axis=0)
@@ -186,18 +195,18 @@ class _Verdict:
         sentence = (
             f"The ODE's deepest trough is {rounded(depth)} infected{where}, at {moment(time, self.scenario.unit)}"
         )
-        sample = self.statistics.sample[:, :, patch][self.outcomes["major"][: self.statistics.quantile_runs]]
+        sample = self.statistics.sample[:, :, patch][self.is_major[: self.statistics.quantile_runs]]
         if len(sample):
             is_near = _around_trough(times, curves[:, patch], time, depth)
             infected = sample[:, :, rows].sum(axis=2)
             is_lost = (infected[:, is_near] == 0).any(axis=1)
             if is_lost.any():
                 is_back = is_lost & infected[:, times > times[is_near].max()].any(axis=1)
-                sentence += f": {percent(is_lost.mean())} of major outbreaks lose the infection there"
+                sentence += f": {percent(is_lost.mean())} of {self.noun}s lose the infection there"
                 if is_back.any():
                     sentence += f", and {percent(is_back.sum() / is_lost.sum())} of these get it back"
             else:
-                sentence += ", and no major outbreak is seen to lose the infection there"
+                sentence += f", and no {self.noun} is seen to lose the infection there"
         others = int((is_trough & (self.ode.trough < 1)).sum()) - 1
         yield f"{sentence}."
         if others > 0:
@@ -216,6 +225,10 @@ class _Verdict:
             )
 
 
+def _computed(probability: float) -> str:
+    return "under 0.01%" if probability < 1e-4 else percent(probability)
+
+
 def _apart(gap: float) -> str:
     return f"{percent(abs(gap))} {'above' if gap > 0 else 'below'}"
 
@@ -229,23 +242,17 @@ def _around_trough(times: Floats, curve: Floats, time: float, depth: float) -> B
     return np.asarray(is_near)
 
 
-def verdict(
-    scenario: Scenario, ode: DeterministicSolution, statistics: EnsembleStatistics, theory: OutbreakTheory
-) -> str:
-    on = _Verdict(scenario, ode, statistics, theory)
-    ignored = caveats(scenario.process.traits)
-    if not scenario.infected:
+def verdict(situation: Situation, statistics: EnsembleStatistics, probability: float | None) -> str:
+    on = _Verdict(situation, statistics, probability)
+    ignored = caveats(situation.scenario.process.traits)
+    if not situation.scenario.infected:
         return " ".join(["No compartment is infected, so nothing can break out.", on.survivors(), *ignored])
-    parts = (
-        on.threshold(),
-        on.take_off(),
-        on.size(),
-        on.discrepancy(),
-        on.unfinished(),
-        on.peak(),
-        on.loss(),
-        on.trough(),
-        on.reach(),
-        ignored,
-    )
-    return " ".join(sentence for part in parts for sentence in part)
+    if situation.is_endemic_start:
+        parts = [on.size(), situation.ending(), on.loss(), on.trough()]
+    elif situation.is_driven_by_imports:
+        parts = [on.size(), situation.ending()]
+    else:
+        take_off = on.by_imports() if situation.has_imports else on.take_off()
+        parts = [situation.beyond_threshold(), situation.crossing(), take_off, on.size(), on.discrepancy()]
+        parts += [situation.ending(), on.unfinished(), on.peak(), on.loss(), on.trough(), on.reach()]
+    return " ".join(sentence for part in (situation.opening(), *parts, ignored) for sentence in part)

@@ -19,10 +19,12 @@ from fadeout.report.reproduction import (
     shell_command,
     source_argument,
 )
+from fadeout.results.ode_analysis import OdeAnalysis
 from fadeout.results.result import Study
+from fadeout.results.situation import Situation
 from fadeout.stats.estimates import with_nulls
 from fadeout.studies.compare.pairs import OUTCOME, Pairs, change_table
-from fadeout.studies.compare.verdict import changed_keys, mismatches, ode_change, verdict
+from fadeout.studies.compare.verdict import changed_keys, final_cases, is_cut_short, mismatches, ode_change, verdict
 from fadeout.wording import percent, plural, rounded
 from meanfield.ode import solver
 from patchmodel.scenario.scenario import Scenario
@@ -55,8 +57,17 @@ class Comparison(Study):
     def __init__(self, job: Job, pairs: Pairs, odes: list[solver.DeterministicSolution]) -> None:
         super().__init__(pairs.a.scenario, job)
         self.scenario_b: Scenario = pairs.b.scenario
+        a, b = (Situation(OdeAnalysis(each), ode) for each, ode in zip(self._scenarios(), odes, strict=True))
         self.table = change_table(pairs, odes)
-        self.verdict = verdict(pairs, self.table)
+        self.verdict = verdict(pairs, self.table, a, b)
+        finals = final_cases(a, b)
+        self._to_the_end = {
+            "unfinished": [letter for letter, arm in zip("AB", (a, b), strict=True) if is_cut_short(arm)],
+            "ode_final_cases": finals and list(finals),
+            "ode_final_averted": finals and finals[0] - finals[1],
+            "situations": {"a": a.kinds, "b": b.kinds},
+        }
+        self._has_outbreaks = not (a.is_endemic_start and b.is_endemic_start)
         self._pairs, self._odes = pairs, odes
 
     @cached_property
@@ -91,6 +102,8 @@ class Comparison(Study):
         table = self.table
         totals, by_patch = table[table.patch == ""], table[table.patch != ""]
         adds_nothing = totals.outcome.str.endswith("_if_major") & totals.pairs.isin([0, self.runs])
+        if not self._has_outbreaks:
+            adds_nothing |= totals.outcome.str.contains("major|peak_time")
         unit = f" ({self.scenario.unit})" if self.scenario.unit and self.scenario.unit == self.scenario_b.unit else ""
         rows = [
             _table_row(_OUTCOMES[row.outcome].format(unit=unit), row) for _, row in totals[~adds_nothing].iterrows()
@@ -124,6 +137,7 @@ class Comparison(Study):
                 "scenario": provenance.as_typed(b.to_dict(), b),
                 "tables": provenance.hashes(b),
             },
+            **self._to_the_end,
         }
 
 

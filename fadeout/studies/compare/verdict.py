@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fadeout.output.provenance import as_typed
+from fadeout.results.situation import Situation
 from fadeout.stats.estimates import t_quantile
-from fadeout.stats.ode_totals import SOLVER_NOISE
+from fadeout.stats.ode_totals import SOLVER_NOISE, total_cases
 from fadeout.studies.compare.pairs import Pairs
 from fadeout.wording import moment, percent, plural, rounded
 from meanfield.analysis.traits import caveats
@@ -21,10 +22,12 @@ _FEW_PAIRS = 10
 # Relative differences.
 _NOTABLE = 0.05
 _NOTICEABLE = 0.01
+_FINAL_NOISE = 1e-5
+_NEAR_PEAK = 0.8
 
 
-def verdict(pairs: Pairs, table: pd.DataFrame) -> str:
-    on, a, b = _Verdict(pairs, table), pairs.a.scenario, pairs.b.scenario
+def verdict(pairs: Pairs, table: pd.DataFrame, in_a: Situation, in_b: Situation) -> str:
+    on, a, b = _Verdict(pairs, table, in_a, in_b), pairs.a.scenario, pairs.b.scenario
     if not (a.infected or b.infected):
         findings = [f"No compartment is infected, so there are no cases to avert. {on.survivors()}"]
     elif (pairs.first_difference == len(pairs.times)).all() and (
@@ -32,10 +35,17 @@ def verdict(pairs: Pairs, table: pd.DataFrame) -> str:
     ).all():
         findings = [on.sameness()]
     else:
-        parts = on.cases(), on.patches(), on.peak(), on.fade_out(), on.pairing()
+        parts = on.unfinished(), on.cases(), on.patches(), on.peak(), on.fade_out(), on.pairing()
         findings = [sentence for part in parts for sentence in part]
     ignored = dict.fromkeys(caveats(a.process.traits) + caveats(b.process.traits))
     return " ".join([*mismatches(a, b), *findings, *ignored])
+
+
+def final_cases(a: Situation, b: Situation) -> tuple[float, float] | None:
+    """Of the two ODEs, each run until its cases stop."""
+    if a.never_stops or b.never_stops or a.final_cases is None or b.final_cases is None:
+        return None
+    return a.final_cases, b.final_cases
 
 
 def ode_change(row: pd.Series) -> float:
@@ -44,7 +54,9 @@ def ode_change(row: pd.Series) -> float:
 
 
 class _Verdict:
-    def __init__(self, pairs: Pairs, table: pd.DataFrame) -> None:
+    def __init__(self, pairs: Pairs, table: pd.DataFrame, a: Situation, b: Situation) -> None:
+        self.arms, self.finals = {"A": a, "B": b}, final_cases(a, b)
+        self.has_outbreaks = not all(arm.is_endemic_start or arm.is_driven_by_imports for arm in (a, b))
         self.pairs, self.runs, self.unit = pairs, len(pairs.first_difference), pairs.a.scenario.unit
         self.totals = table[table.patch == ""].set_index("outcome")
         self.by_patch = table[table.patch != ""].set_index("patch")
@@ -54,26 +66,68 @@ class _Verdict:
         return f"The runs end with {a} people on average in A, and {b} in B."
 
     def sameness(self) -> str:
-        if not changed_keys(self.pairs.a.scenario, self.pairs.b.scenario):
+        a, b = self.pairs.a.scenario, self.pairs.b.scenario
+        if not (changed := changed_keys(a, b)):
             return "A and B are the same scenario, and each pair of runs is identical."
+        unused = [name for each in (a, b) for name in (*each.provenance.set_in_vain, *each.provenance.unused)]
+        names = {key_path("parameters", name): name for name in unused}
+        if set(changed) <= set(names):
+            return (
+                f"B differs from A only in {listed([names[key] for key in changed])}, which nothing uses, so each pair "
+                "of runs is identical. That says nothing of its effect: write it in the rate that is meant."
+            )
         every = "The one pair of runs is" if self.runs == 1 else f"All {self.runs:,} pairs of runs are"
         return f"{every} identical, so B averts no case. {self._in_the_ode(self.totals.loc['cases'])}"
+
+    def unfinished(self) -> Iterator[str]:
+        """A delay looks like cases averted to whoever stops counting early."""
+        if not (letters := [letter for letter, arm in self.arms.items() if is_cut_short(arm)]):
+            return
+        a, b = (rounded(arm.infected[-1]) for arm in self.arms.values())
+        subject = "Both outbreaks are" if len(letters) == 2 else f"{letters[0]}'s outbreak is"
+        yield f"{subject} unfinished at the end, when the ODE has {a} infected in A and {b} in B."
+        if self.finals is None:
+            yield "So a delay counts as cases averted; a later time.end would tell them apart."
+            return
+        first, second = self.finals
+        change = "averts none"
+        if abs(first - second) > max(_FINAL_NOISE * first, 0.05):
+            share = f", or {percent(abs(first - second) / first)}" if first else ""
+            change = f"{'averts' if first > second else 'adds'} {rounded(abs(first - second))}{share}"
+        yield f"Run to their ends, the ODEs have {plural(first, 'case')} in A and {rounded(second)} in B: B {change}."
+
+    @property
+    def _so_far(self) -> str:
+        if not any(arm.never_stops or is_cut_short(arm) for arm in self.arms.values()):
+            return ""
+        ends = {arm.scenario.times[-1] for arm in self.arms.values()}
+        return f" up to {moment(ends.pop(), self.unit) if len(ends) == 1 else 'the end'}"
 
     def cases(self) -> Iterator[str]:
         row = self.totals.loc["cases"]
         verb, sign = _direction(row, "adds", "averts")
         size = f"{plural(abs(row.change), 'case')}{_interval(row, sign, rounded, '95%: ')}"
         if self.runs == 1:
-            yield f"In the one pair of runs, B {verb} {size}; an interval needs more runs."
+            yield f"In the one pair of runs, B {verb} {size}{self._so_far}; an interval needs more runs."
         elif _is_significant(row):
             share = f", {percent(abs(row.change) / row.a)} of A's {rounded(row.a)}" if row.a else ""
-            yield f"On average B {verb} {size}{share}."
+            lead = f"{self._so_far.strip().replace('up', 'Up', 1)}, on" if self._so_far else "On"
+            yield f"{lead} average B {verb} {size}{share}."
         else:
-            yield f"The change is not significant: on average B {verb} {size}, where A has {rounded(row.a)}."
+            in_a = f"{rounded(row.a)}{self._so_far}"
+            yield f"The change is not significant: on average B {verb} {size}, where A has {in_a}."
         yield self._in_the_ode(row)
+        if lasting := [letter for letter, arm in self.arms.items() if arm.never_stops]:
+            where = "either ODE" if len(lasting) == 2 else f"{lasting[0]}'s ODE"
+            yield f"Cases never stop in {where}, so that number depends on time.end."
         majors = self.totals.loc["cases_if_major"]
         is_ode_major = min(row.ode_a - self.pairs.a.scenario.major, row.ode_b - self.pairs.b.scenario.major) >= 0
-        if is_ode_major and _is_significant(majors) and majors.pairs < (1 - _NOTABLE) * self.runs:
+        if (
+            self.has_outbreaks
+            and is_ode_major
+            and _is_significant(majors)
+            and majors.pairs < (1 - _NOTABLE) * self.runs
+        ):
             verb, sign = _direction(majors, "adds", "averts")
             size = f"{rounded(abs(majors.change))}{_interval(majors, sign, rounded)}"
             yield f"In the {majors.pairs:,} pairs where both are major outbreaks, B {verb} {size}."
@@ -83,21 +137,30 @@ class _Verdict:
             return "In the ODE the cases stay the same."
         return f"In the ODE it {'adds' if change > 0 else 'averts'} {rounded(abs(change))}."
 
+    @property
+    def _peak_is_cut_off(self) -> bool:
+        return any(arm.is_unfinished and arm.infected[-1] > _NEAR_PEAK * arm.ode.peak for arm in self.arms.values())
+
     def peak(self) -> Iterator[str]:
         height, time = self.totals.loc["peak"], self.totals.loc["peak_time_if_major"]
-        if _is_significant(height):
+        if _is_significant(height) and self.has_outbreaks:
             way, sign = _direction(height, "rises", "falls")
             yield (
                 f"The peak of {rounded(height.a)} infected {way} by "
-                f"{rounded(abs(height.change))}{_interval(height, sign, rounded)}."
+                f"{rounded(abs(height.change))}{_interval(height, sign, rounded)}{' so far' * self._peak_is_cut_off}."
             )
-        if _is_significant(time) and abs(time.change) > _NOTICEABLE * time.a:
+        if (
+            self.has_outbreaks
+            and not self._peak_is_cut_off
+            and _is_significant(time)
+            and abs(time.change) > _NOTICEABLE * time.a
+        ):
             way = "later" if time.change > 0 else "earlier"
             yield f"Major outbreaks peak {way}: at {moment(time.b, self.unit)} on average, against {rounded(time.a)}."
 
     def fade_out(self) -> Iterator[str]:
         for name, what in (("major_share", "major outbreaks"), ("extinct_share", "runs with no infected at the end")):
-            if _is_significant(row := self.totals.loc[name]):
+            if _is_significant(row := self.totals.loc[name]) and (self.has_outbreaks or name != "major_share"):
                 way, sign = _direction(row, "rises", "falls")
                 points = f"{_points(abs(row.change))} points{_interval(row, sign, _points)}"
                 yield f"The share of {what} {way} from {percent(row.a)} to {percent(row.b)}, by {points}."
@@ -133,6 +196,11 @@ class _Verdict:
             )
         elif narrowing < _NOTABLE:
             yield "Pairing does not narrow the interval of the cases."
+
+
+def is_cut_short(arm: Situation) -> bool:
+    """Also if a few infected outlast an intervention that the file lifts after the end."""
+    return arm.is_unfinished or (arm.final_cases or 0) > (1 + _NOTABLE) * total_cases(arm.ode) + 1
 
 
 def _direction(row: pd.Series, up: str, down: str) -> tuple[str, int]:

@@ -9,6 +9,8 @@ import numpy as np
 from abm.ensemble.reducer import Rows
 from abm.run import Run
 from fadeout.jobs.job import EnsembleSpec, Job
+from fadeout.results.ode_analysis import OdeAnalysis
+from fadeout.results.situation import Situation
 from fadeout.stats.estimates import Estimate, t_quantile
 from fadeout.stats.ode_totals import total_cases, total_infected
 from meanfield.ode.solver import DeterministicSolution
@@ -79,6 +81,12 @@ class PerCapitaOde:
         self.seeds = float(ode.trajectory[0][:, list(scenario.disease.infected)].sum()) / people
         self._cases = total_cases(ode) / people
         self._goes_on = total_infected(scenario, ode)[-1] > _SHARE_OF_PEAK * ode.peak
+        situation = Situation(OdeAnalysis(scenario), ode)
+        self.is_invasion, self.is_endemic_start = situation.is_invasion, situation.is_endemic_start
+        # Between imports a run is without the infection only for a while, and below the threshold the ODE loses it too.
+        self._can_fade = not situation.is_driven_by_imports and (
+            self.is_invasion or self._goes_on or self._cases * people >= scenario.major
+        )
 
     def distances(self, job: Job, spec: EnsembleSpec, scale: float) -> Distances:
         population = self.people * scale
@@ -86,7 +94,7 @@ class PerCapitaOde:
 
         def reduced(run: Run) -> tuple[float, float, bool]:
             falls_short = run.trajectory[-1, :, self.ode.cases_row].sum() < _SHORT_OF_CASES * self._cases * population
-            faded = not np.isnan(run.extinct_at) and (falls_short or self._goes_on)
+            faded = self._can_fade and not np.isnan(run.extinct_at) and (falls_short or self._goes_on)
             counts, by_site = (each.take(self._rows, axis=2) for each in (run.trajectory, run.profile))
             return _mean_square(counts, trajectory), _mean_square(by_site, profile), faded
 

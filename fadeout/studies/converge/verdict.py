@@ -104,6 +104,8 @@ class Verdict:
             share = percent(last.fadeout_weight)
             yield f"{where}, {count} while the ODE goes on, which makes up {share} of the squared error."
         seeds = self.reference.seeds * last.population
+        if self.reference.is_endemic_start:
+            yield "The infection is endemic from the start, so these are losses of a small population."
         if 0 < round(seeds, 9) < 1:
             yield f"The first cases there come to {rounded(seeds, 2)} people, so some runs start with none."
 
@@ -116,7 +118,8 @@ class Verdict:
         elif self.curve.slope.value < LIMIT_SLOPE:
             yield "The error falls too fast, as when rounding the start to integer counts outweighs the noise."
         elif self.curve.slope.value <= _FLAT:
-            yield "The error falls too slowly, as when a few individuals still decide when a place is reached."
+            what = "when a place is reached" if self.reference.is_invasion else "the counts"
+            yield f"The error falls too slowly, as when a few individuals still decide {what}."
 
     def trough(self) -> Iterator[str]:
         """Of the patches in whose trough the infection may fade out, the one with the most cases."""
@@ -133,7 +136,9 @@ class Verdict:
 
     def advice(self, first: int | None) -> Iterator[str]:
         if first is None:
-            seeds_help = self.dominated and not (self.reference.ode.trough < _SAFE_TROUGH).any()
+            seeds_help = (
+                self.dominated and self.reference.is_invasion and not (self.reference.ode.trough < _SAFE_TROUGH).any()
+            )
             seeds = ", or more first cases in [initial]" if seeds_help else ""
             start = self.scales[-1] * (4 if self.ensembles[-1].is_dominated_by_fadeouts else 1)
             yield f"Try larger scales, such as --scales {_onward(start)}{seeds}."
@@ -146,7 +151,7 @@ class Verdict:
     def unseen_fadeouts(self) -> Iterator[str]:
         """Fade-outs that the branching process predicts but no run had, which the interval cannot reflect."""
         smallest, trajectory = self.ensembles[0], self.reference.trajectory
-        if smallest.fadeouts or not self.scenario.infected:
+        if smallest.fadeouts or not self.reference.is_invasion:
             return
         outbreak = analyze(self.scenario, scale=smallest.scale).outbreak_probability
         if not outbreak:

@@ -36,6 +36,9 @@ class Absence(Reducer):
         self.extinct_at = np.empty(runs)
         self.returns = np.zeros(runs, bool)  # whether nobody is infected at an output time, and cases come later
         self.moments = Moments((2, len(scenario.patches)))
+        # Of the output times after the burn-in, the share with nobody infected; nan if a checkpoint lacks it.
+        self.uninfected = np.full(runs, np.nan)
+        self.uninfected_runs = np.zeros(len(scenario.times), np.int64)
         self._first = first_counted(scenario)
 
     def add(self, *runs: Run) -> None:
@@ -45,15 +48,31 @@ class Absence(Reducer):
         absent = no_report_probability(np.diff(cases[self._first :], axis=0), disease.reported)
         self.extinct_at[self.count] = run.extinct_at
         self.moments.add(np.array([absent.mean(axis=0), fadeouts(absent)]))
-        is_clear = ~run.trajectory[:, :, list(disease.infected)].any(axis=(1, 2))
+        is_clear = np.asarray(~run.trajectory[:, :, list(disease.infected)].any(axis=(1, 2)))
         self.returns[self.count] = is_clear.any() and cases[is_clear.argmax()].sum() < cases[-1].sum()
+        self.uninfected[self.count] = is_clear[self._first + 1 :].mean()
+        self.uninfected_runs += is_clear
         self.count += 1
 
     def by_run(self) -> Mapping[str, np.ndarray]:
-        return {"extinct_at": self.extinct_at, "returns": self.returns}
+        return {"extinct_at": self.extinct_at, "returns": self.returns, "uninfected": self.uninfected}
 
     def sums(self) -> Mapping[str, np.ndarray]:
-        return self.moments.arrays()
+        return {**self.moments.arrays(), "uninfected runs": self.uninfected_runs}
+
+    @property
+    def share_uninfected(self) -> Estimate:
+        """The share of the time with nobody infected anywhere, and Student's interval over the runs."""
+        shares = self.uninfected[~np.isnan(self.uninfected)]
+        if len(shares) < 2 or not np.ptp(shares):
+            return Estimate(float(shares[0]) if len(shares) else None)
+        mean, margin = float(shares.mean()), float(estimates.margin(shares.var(ddof=1), len(shares)))
+        return Estimate(mean, max(mean - margin, 0.0), min(mean + margin, 1.0))
+
+    def uninfected_curve(self) -> pd.DataFrame:
+        """time, share: of the runs with nobody infected."""
+        runs = max(int(np.isfinite(self.uninfected).sum()), 1)
+        return pd.DataFrame({"time": self.scenario.times, "share": self.uninfected_runs / runs})
 
 
 def first_counted(scenario: Scenario) -> int:

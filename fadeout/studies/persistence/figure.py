@@ -33,7 +33,10 @@ _FEWEST_RUNS = 4  # for error bars, which from fewer would fill the panel
 def persistence_figure(
     scenario: Scenario, table: pd.DataFrame, survival: pd.DataFrame, size: Estimate, runs: int
 ) -> Figure:
-    """One patch at one scale has only its survival curve to show."""
+    """One patch at one scale has only its survival curve to show.
+
+    Under steady imports, `survival` has the `share` of runs with nobody infected in its place.
+    """
     rows = table[table.population > 0] if table.population.any() else table
     with styled_figure(*((7, 4.2) if len(table) == 1 else (11, 7.2))) as figure:
         heading(figure, scenario.title)
@@ -69,20 +72,28 @@ def population_axis(axes: Axes, population: pd.Series) -> None:
 
 def _draw_survival(axes: Axes, scenario: Scenario, survival: pd.DataFrame) -> None:
     curves = list(survival.groupby("scale"))
-    is_single = len(curves) == 1
+    is_single, has_imports = len(curves) == 1, "share" in survival
     colours = [BLUE] if is_single else colormaps["viridis"](np.linspace(0.85, 0, len(curves)))
     keyed = np.linspace(0, len(curves) - 1, _MOST_KEYS).round()
     for number, ((scale, curve), colour) in enumerate(zip(curves, colours, strict=True)):
-        name = "Kaplan–Meier estimate" if is_single else f"scale {scale:g}" if number in keyed else None
+        single = "share of runs" if has_imports else "Kaplan–Meier estimate"
+        name = single if is_single else f"scale {scale:g}" if number in keyed else None
+        if has_imports:
+            axes.plot(curve.time, curve.share, color=colour, linewidth=1, label=name)
+            continue
         axes.step(curve.time, curve.survival, where="post", color=colour, label=name)
         band = "95% interval" if number == len(curves) - 1 else None
         axes.fill_between(curve.time, curve.low, curve.high, step="post", color=colour, alpha=0.2, lw=0, label=band)
     if scenario.burn_in:
         axes.axvline(scenario.burn_in, color=GREY, linestyle=":", linewidth=1, label="end of the burn-in")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if has_imports:
+        axes.set(xlim=(0, scenario.times[-1]), ylim=(-0.03, 1.03), xlabel=time_label(scenario.unit))
+        axes.set(title="Absence between imports", ylabel="runs with nobody infected")
+        return
     all_gone = max(curve.time[curve.survival.idxmin()] if curve.survival.min() == 0 else np.inf for _, curve in curves)
     axes.set(xlim=(0, min(1.1 * all_gone or np.inf, scenario.times[-1])), ylim=(0, 1.03))
     axes.set(title="Survival of the infection", xlabel=time_label(scenario.unit), ylabel="runs not yet extinct")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def _draw_absence(axes: Axes, rows: pd.DataFrame, size: Estimate, runs: int) -> None:

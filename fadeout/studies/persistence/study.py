@@ -10,7 +10,9 @@ from fadeout.catalogue import Source, load
 from fadeout.jobs.job import EnsembleSpec, Job
 from fadeout.jobs.options import JobOptions, job_keywords
 from fadeout.report.contents import MOST_PATCHES, Headings, SummaryTable
+from fadeout.results.ode_analysis import OdeAnalysis
 from fadeout.results.result import Study
+from fadeout.results.situation import Situation
 from fadeout.stats.estimates import t_quantile
 from fadeout.studies.persistence.estimators import (
     CRITICAL_SHARE,
@@ -60,22 +62,26 @@ class Persistence(Study):
         self.critical_community_size = self._size.size.value
         self._returns = {scale: int(each.returns.sum()) for scale, each in ensembles.items()}
         comes_back = any(self._returns.values())
-        self.verdict = verdict(scenario, self.table, self._survivals, self._size, comes_back)
-        self.notes = notes(
-            scenario, self._survivals, self._size, ode.events * sum(ensembles) if has_fewer_runs else None
-        )
+        self._has_imports = Situation(OdeAnalysis(scenario), ode).has_steady_imports
+        self._uninfected = {scale: each.share_uninfected for scale, each in ensembles.items()}
+        self._curves = pd.concat([each.uninfected_curve().assign(scale=scale) for scale, each in ensembles.items()])
+        uninfected = self._uninfected if self._has_imports else None
+        self.verdict = verdict(scenario, self.table, self._survivals, self._size, comes_back, uninfected)
+        events = ode.events * sum(ensembles) if has_fewer_runs else None
+        self.notes = notes(scenario, self._survivals, self._size, events, self._has_imports)
 
     @cached_property
     def survival(self) -> pd.DataFrame:
-        """time, survival, low, high, runs_left, scale."""
+        """time, survival, low, high, runs_left, scale. It has no rows where imports never stop."""
         curves = [survival.curve().assign(scale=scale) for scale, survival in self._survivals.items()]
-        return pd.concat(curves, ignore_index=True)
+        return pd.concat(curves, ignore_index=True).iloc[: 0 if self._has_imports else None]
 
     def plot(self) -> "Figure":
         """The survival curves, and by patch the time absent, the fade-outs and the ODE's trough."""
         from fadeout.studies.persistence.figure import persistence_figure
 
-        return persistence_figure(self.scenario, self.table, self.survival, self._size.size, self.runs)
+        curves = self._curves if self._has_imports else self.survival
+        return persistence_figure(self.scenario, self.table, curves, self._size.size, self.runs)
 
     def _options(self) -> list[str]:
         scales = list(self._survivals)
@@ -110,6 +116,9 @@ class Persistence(Study):
     def _extinctions(self, scales: Iterable[float]) -> dict[str, list[str]]:
         by_scale = {findings["scale"]: findings for findings in self.summary["scales"]}
         shown, unit = [by_scale[scale] for scale in scales], self.scenario.unit
+        if self._has_imports:
+            shares = (each["share_uninfected"] for each in shown)
+            return {"nobody infected": ["–" if share is None else computed_percent(share) for share in shares]}
         return {
             "extinct by the end": [percent(1 - each["censored_share"]) for each in shown],
             f"median time{f' ({unit})' if unit else ''}": [rounded(each["median_extinction_time"]) for each in shown],
@@ -135,10 +144,14 @@ class Persistence(Study):
     def _extinction(self, scale: float) -> dict[str, Any]:
         survival, burn_in = self._survivals[scale], self.scenario.burn_in
         later = survival.after(burn_in) if burn_in else None
+        findings = survival.findings()
+        if self._has_imports:
+            findings, later = {**dict.fromkeys(findings), "horizon": survival.horizon}, None
         return {
-            **survival.findings(),
+            **findings,
             "returned_share": self._returns[scale] / self.runs,
             "after_burn_in": later and {"runs": later.runs, **later.findings()},
+            **self._uninfected[scale].entries("share_uninfected"),
         }
 
     def _tables(self) -> Mapping[str, pd.DataFrame | None]:

@@ -20,16 +20,28 @@ _WIDE_BRACKET = 2  # the ratio of two sizes between which interpolation is worth
 
 
 def verdict(
-    scenario: Scenario, table: pd.DataFrame, survivals: Mapping[float, Survival], size: CommunitySize, comes_back: bool
+    scenario: Scenario,
+    table: pd.DataFrame,
+    survivals: Mapping[float, Survival],
+    size: CommunitySize,
+    comes_back: bool,
+    uninfected: Mapping[float, Estimate] | None,
 ) -> str:
-    if not comes_back and not any(survival.times.any() for survival in survivals.values()):
+    """`uninfected` is the share of the time with nobody infected at each scale, if imports never stop."""
+    if not (uninfected or comes_back or any(survival.times.any() for survival in survivals.values())):
         return "Nobody is ever infected in any run, so nothing can fade out. Give [initial] a first case."
     is_single = len(survivals) == 1
+    if uninfected:
+        opening = [*_between_imports(uninfected), "Imports never stop, so there is no time of extinction."]
+    else:
+        opening = [
+            *(_extinction(scenario, *survivals.values()) if is_single else _extinction_by_scale(scenario, survivals))
+        ]
+        opening += ["The infection can come back from outside, so only a run's last loss counts."] * comes_back
     parts = (
-        _extinction(scenario, *survivals.values()) if is_single else _extinction_by_scale(scenario, survivals),
-        ["The infection can come back from outside, so only a run's last loss counts."] if comes_back else [],
+        opening,
         _absence(table, is_single),
-        _floor(scenario, table, survivals),
+        [] if uninfected else _floor(scenario, table, survivals),
         _critical_size(table, size),
         _trough(scenario, table, is_single),
         caveats(scenario.process.traits),
@@ -38,7 +50,11 @@ def verdict(
 
 
 def notes(
-    scenario: Scenario, survivals: Mapping[float, Survival], size: CommunitySize, events: float | None
+    scenario: Scenario,
+    survivals: Mapping[float, Survival],
+    size: CommunitySize,
+    events: float | None,
+    has_imports: bool,
 ) -> list[str]:
     """Why a quantity is missing, and why there are few runs if their `events` were the reason."""
     lines = []
@@ -46,11 +62,13 @@ def notes(
         runs = next(iter(survivals.values())).runs
         work = "A run" if len(survivals) == 1 else "A run at every scale"
         lines.append(f"{work} takes about {rounded(events, 2)} events, so the default is {runs} runs; --runs sets it.")
-    if unreached := [scale for scale, survival in survivals.items() if survival.median.value is None]:
+    if has_imports:
+        lines.append("No time of extinction, censored share or survival curve: imports never stop.")
+    elif unreached := [scale for scale, survival in survivals.items() if survival.median.value is None]:
         where = f" at {named_scales(unreached)}" if len(survivals) > 1 else ""
         end = moment(scenario.times[-1], scenario.unit)
         lines.append(f"No median time to extinction{where}: most runs still have the infection at the end, {end}.")
-    if len(survivals) > 1:
+    if len(survivals) > 1 and not has_imports:
         lines.append("Times of extinction are given for each scale apart: see `scales` in the summary.")
     if size.reason:
         lines.append(f"No critical community size: {size.reason}.")
@@ -60,6 +78,19 @@ def notes(
 def deepest_trough(table: pd.DataFrame) -> "pd.Series | None":
     """The row in which the ODE comes lowest, if it has a trough anywhere."""
     return table.loc[table.ode_trough.idxmin()] if table.ode_trough.notna().any() else None
+
+
+def _between_imports(uninfected: Mapping[float, Estimate]) -> Iterator[str]:
+    def share(scale: float) -> str:
+        estimate = uninfected[scale]
+        low, high = estimate.low, estimate.high
+        interval = "" if low is None or high is None else f" ({percent_range(round(low, 4), round(high, 4))})"
+        where = f" at scale {scale:g}" if len(uninfected) > 1 else ""
+        return f"{computed_percent(estimate.value or 0)} of the time{interval}{where}"
+
+    if known := [scale for scale, estimate in uninfected.items() if estimate.value is not None]:
+        ends = dict.fromkeys([known[0], known[-1]])
+        yield f"The infection is absent everywhere for {', and '.join(map(share, ends))}."
 
 
 def _extinction(scenario: Scenario, survival: Survival) -> Iterator[str]:

@@ -24,17 +24,19 @@ from fadeout.figures.style import (
     log_ticks,
     styled_figure,
 )
-from fadeout.studies.sweep.verdict import crossings
+from fadeout.studies.sweep.threshold import Threshold, crossings
 from fadeout.wording import plural
 from patchmodel.arrays import Floats
 
 _FEW = 4
 _MOST_TICKS = 9
+_LEGEND_WIDTH = 100  # characters
 _NEGLIGIBLE = 1e-6
+_GOVERNING = "the number that governs"  # a further column, which no parameter can be called
 _CASES = ["ode_cases", "mean_cases", "cases_low", "cases_high", "mean_major"]
 
 
-def sweep_figure(title: str, table: pd.DataFrame, varied: Sequence[str], runs: int) -> Figure:
+def sweep_figure(title: str, table: pd.DataFrame, varied: Sequence[str], runs: int, threshold: Threshold) -> Figure:
     names = [name for name in varied if table[name].nunique() > 1] or [varied[0]]
     # The scale makes a family of curves, unless the other name has too few values for a curve.
     if names[0] == "scale" and table[names[-1]].nunique() >= min(3, table.scale.nunique()):
@@ -46,16 +48,17 @@ def sweep_figure(title: str, table: pd.DataFrame, varied: Sequence[str], runs: i
     is_map = len(names) == 2 and table[names[1]].nunique() > (len(COLOURS) if names[1] == "scale" else _FEW)
     with styled_figure(10, 7.6 if is_map else 4.6) as figure:
         draw = _draw_maps if is_map else _draw_curves
-        draw(figure, table.sort_values(names), names, cases, plural(runs, "run"))
+        table = table.assign(**{_GOVERNING: threshold.marked}).sort_values(names)
+        draw(figure, table, names, cases, plural(runs, "run"), f"{threshold.name} = 1")
         heading(figure, title)
     return figure
 
 
-def _draw_curves(figure: Figure, table: pd.DataFrame, names: Sequence[str], cases: str, runs: str) -> None:
+def _draw_curves(figure: Figure, table: pd.DataFrame, names: Sequence[str], cases: str, runs: str, at_one: str) -> None:
     shares, sizes = figure.subplots(1, 2, sharex=True)
     is_family = len(names) == 2
     members = list(table.groupby(names[1])) if is_family else [(0, table)]
-    thresholds = [crossings(rows[names[0]].to_numpy(float), rows.r0.to_numpy()) for _, rows in members]
+    thresholds = [crossings(rows[names[0]].to_numpy(float), rows[_GOVERNING].to_numpy()) for _, rows in members]
     is_shared = len({tuple(f"{value:.6g}" for value in found) for found in thresholds}) == 1
     marker = "_" if table[names[0]].nunique() == 1 else ""  # a line of one point would not show
     keys = []
@@ -76,8 +79,9 @@ def _draw_curves(figure: Figure, table: pd.DataFrame, names: Sequence[str], case
             for axes in (shares, sizes):
                 axes.axvline(threshold, color=GREY if is_shared else colour, linestyle=":", linewidth=1.2)
 
-    keys += _shared_keys(table, runs, is_family, has_threshold=any(thresholds))
-    figure.legend(handles=keys, ncols=len(keys) if len(keys) < 5 else 3, loc="outside lower center")
+    keys += _shared_keys(table, runs, is_family, at_one if any(thresholds) else None)
+    fits = len(keys) < 5 and sum(len(str(key.get_label())) for key in keys) < _LEGEND_WIDTH
+    figure.legend(handles=keys, ncols=len(keys) if fits else 2 if len(keys) < 5 else 3, loc="outside lower center")
 
     shares.set(title="Outbreak probability", xlabel=label(names[0], 50), ylabel="share of major outbreaks")
     shares.set_ylim(-0.03, 1.03)
@@ -89,7 +93,7 @@ def _draw_curves(figure: Figure, table: pd.DataFrame, names: Sequence[str], case
     _choose_spacing(shares, np.unique(table[names[0]]))
 
 
-def _shared_keys(table: pd.DataFrame, runs: str, is_family: bool, has_threshold: bool) -> list[Line2D]:
+def _shared_keys(table: pd.DataFrame, runs: str, is_family: bool, at_one: str | None) -> list[Line2D]:
     """The legend's entries that hold for every curve. They are grey where colours tell the curves apart."""
     colour, marker = (GREY, "|") if is_family else (BLUE, "o")
     keys = [Line2D([], [], color=colour, marker=marker, label=f"{runs}, with 95% interval")]
@@ -97,13 +101,13 @@ def _shared_keys(table: pd.DataFrame, runs: str, is_family: bool, has_threshold:
         keys.append(Line2D([], [], color=GREEN, marker="o", mfc="none", ls="", label="mean of major outbreaks"))
     theories = "branching theory (left), ODE (right)" if table.outbreak_probability.notna().any() else "ODE"
     keys.append(Line2D([], [], color=GREY if is_family else VERMILION, linestyle="--", label=theories))
-    if has_threshold:
-        keys.append(Line2D([], [], color=GREY, linestyle=":", label="R0 = 1"))
+    if at_one:
+        keys.append(Line2D([], [], color=GREY, linestyle=":", label=at_one))
     return keys
 
 
 def _probability_line(along: pd.Series, probabilities: pd.Series, thresholds: Sequence[float]) -> tuple[Floats, Floats]:
-    """The line stays at 0 as far as R0 = 1. Drawn from point to point it would promise outbreaks below that."""
+    """The line stays at 0 as far as the threshold. Drawn from point to point it would promise outbreaks below that."""
     values, heights = along.to_numpy(float), probabilities.to_numpy()
     for threshold in sorted(set(thresholds) - set(values)):
         after = int(np.searchsorted(values, threshold))
@@ -131,7 +135,7 @@ def _choose_spacing(axes: Axes, values: np.ndarray) -> None:
                 log_ticks(axes.xaxis, values[0], values[-1])
 
 
-def _draw_maps(figure: Figure, table: pd.DataFrame, names: Sequence[str], cases: str, runs: str) -> None:
+def _draw_maps(figure: Figure, table: pd.DataFrame, names: Sequence[str], cases: str, runs: str, at_one: str) -> None:
     """Every point has a cell of the same size, however its values are spaced."""
     grids = table.pivot(index=names[1], columns=names[0])
     most_cases = max(table.mean_cases.max(), table.ode_cases.max()) or 1
@@ -139,15 +143,15 @@ def _draw_maps(figure: Figure, table: pd.DataFrame, names: Sequence[str], cases:
         ({"major_share": runs, "outbreak_probability": "Branching theory"}, "share of major outbreaks", 1, BLUE),
         ({"mean_cases": f"Mean of {runs}", "ode_cases": "ODE"}, f"{cases} by the end", most_cases, VERMILION),
     )
-    r0 = np.ma.masked_invalid(grids["r0"].to_numpy())
-    has_threshold = r0.count() > 0 and r0.min() < 1 < r0.max()
+    numbers = np.ma.masked_invalid(grids[_GOVERNING].to_numpy())
+    has_threshold = numbers.count() > 0 and numbers.min() < 1 < numbers.max()
     for pair, (panels, quantity, most, colour) in zip(figure.subplots(2, 2), rows, strict=True):
         colours = LinearSegmentedColormap.from_list(quantity, ["white", colour]).with_extremes(bad="0.85")
         for axes, (column, title) in zip(pair, panels.items(), strict=True):
             cells = grids[column]
             image = axes.imshow(cells.to_numpy(), colours, vmin=0, vmax=most, origin="lower", aspect="auto")
             if has_threshold:
-                axes.contour(r0, [1], colors="black", linestyles=":")
+                axes.contour(numbers, [1], colors="black", linestyles=":")
             for axis, values in ((axes.xaxis, cells.columns), (axes.yaxis, cells.index)):
                 shown = range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
                 axis.set_ticks(shown, [f"{values[position]:.4g}" for position in shown])
@@ -159,6 +163,4 @@ def _draw_maps(figure: Figure, table: pd.DataFrame, names: Sequence[str], cases:
         else:
             count_ticks(bar.ax.yaxis, 5)
     if has_threshold:
-        figure.legend(
-            handles=[Line2D([], [], color="black", linestyle=":", label="R0 = 1")], loc="outside lower center"
-        )
+        figure.legend(handles=[Line2D([], [], color="black", linestyle=":", label=at_one)], loc="outside lower center")

@@ -13,10 +13,12 @@ from fadeout.jobs.options import JobOptions, job_keywords
 from fadeout.report.contents import Headings, SummaryTable
 from fadeout.results.analysis import analyze
 from fadeout.results.result import Study
+from fadeout.results.situation import Situation
 from fadeout.stats import estimates
 from fadeout.stats.estimates import wilson_interval, with_nulls
 from fadeout.stats.ode_totals import total_cases, total_infected
 from fadeout.studies.sweep import grid
+from fadeout.studies.sweep.threshold import Kind, Threshold
 from fadeout.studies.sweep.verdict import GOES_ON, verdict
 from fadeout.wording import computed_percent, number_list, percent, percent_range, rounded
 from meanfield.ode import solver
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 _COLUMNS = (
     *("r0", "ode_cases", "mean_cases", "major_share", "low", "high", "outbreak_probability"),
     *("cases_low", "cases_high", "mean_major", "extinct_share", "major_threshold", "total_population"),
+    *("r_effective", "r0_periodic"),
 )
 _MOST_ROWS = 40  # of the summary table
 _ENDEMIC_SHARE = 0.05  # of its peak; with more infected at the end, the ODE keeps the infection
@@ -47,16 +50,16 @@ class Sweep(Study):
         self.varied = tuple(axis.column for axis in axes)
         where = pd.DataFrame([list(point.values()) for point in grid.points(axes)], columns=self.varied)
         self.table = where.join(pd.DataFrame(rows, columns=_COLUMNS, dtype=float))
-        self.verdict = verdict(
-            scenario, self.table.assign(**{GOES_ON: [row["ode_goes_on"] for row in rows]}), self.varied, self.runs
-        )
+        self._threshold = Threshold(self.table, self.varied, [row["kind"] for row in rows])
+        table = self.table.assign(**{GOES_ON: [row["ode_goes_on"] for row in rows]})
+        self.verdict = verdict(scenario, table, self.varied, self.runs, self._threshold)
         self._axes = axes
 
     def plot(self) -> "Figure":
         """Curves along one name, or heat maps over two."""
         from fadeout.studies.sweep.figure import sweep_figure
 
-        return sweep_figure(self.scenario.title, self.table, self.varied, self.runs)
+        return sweep_figure(self.scenario.title, self.table, self.varied, self.runs, self._threshold)
 
     def _run_count(self) -> str:
         return f"{super()._run_count()} at each point"
@@ -66,27 +69,38 @@ class Sweep(Study):
         return super()._options() + vary
 
     def _summary_tables(self) -> list[SummaryTable]:
-        points = self.summary["points"]
+        points, threshold = self.summary["points"], self._threshold
         rows = [
             [
                 *(f"{point[name]:.6g}" for name in self.varied),
-                *(rounded(point[column]) for column in ("r0", "ode_cases", "mean_cases")),
+                *map(rounded, (number, point["ode_cases"], point["mean_cases"])),
                 percent(point["major_share"]),
                 percent_range(point["low"], point["high"]),
                 "–" if (probability := point["outbreak_probability"]) is None else computed_percent(probability),
             ]
-            for point in points[:_MOST_ROWS]
+            for point, number in zip(points[:_MOST_ROWS], threshold.values, strict=False)
         ]
+        if len(self.varied) == 1 and (found := threshold.found()):
+            along = self.table[found[0]].to_numpy()[:_MOST_ROWS]
+            between = [(np.flatnonzero((along[:-1] - place) * (along[1:] - place) < 0), place) for place in found[1]]
+            for row, place in sorted(((rows[0], place) for rows, place in between if len(rows)), reverse=True):
+                rows.insert(row + 1, [f"threshold ≈ {rounded(place)}", "1"])
         if len(points) > _MOST_ROWS:
             rows.append([f"… {len(points) - _MOST_ROWS:,} more in sweep.csv"])
-        header = [*self.varied, "R0", "ODE cases", "mean cases", "major", "95% interval", "branching"]
+        header = [*self.varied, threshold.name, "ODE cases", "mean cases", "major", "95% interval", "branching"]
         caption = "At each point: cases by the end, and the share of major outbreaks beside that of branching theory."
+        if not threshold.has_outbreaks:
+            width = len(header) - 3
+            return [SummaryTable("At each point: cases by the end.", header[:width], [row[:width] for row in rows])]
         return [SummaryTable(caption, header, rows)]
 
     def _findings(self) -> dict[str, Any]:
+        threshold, found = self._threshold, self._threshold.found()
         return {
             "vary": {axis.name: list(axis.values) for axis in self._axes},
             "points": with_nulls(self.table).to_dict("records"),
+            "governing_number": threshold.column if threshold.marked.notna().any() else None,
+            "threshold": found and {found[0]: [float(place) for place in found[1]]},
         }
 
 
@@ -150,6 +164,9 @@ def _theory(scenario: Scenario) -> dict[str, Any]:
         "total_population": scenario.population.sum(),
         "ode_goes_on": total_infected(scenario, ode)[-1] > max(_ENDEMIC_SHARE * ode.peak, 1),
         "events": ode.events,
+        "r_effective": analysis.r_effective,
+        "r0_periodic": analysis.r0_periodic if scenario.process.period else None,
+        "kind": Kind.of(Situation(analysis, ode)),
     }
 
 

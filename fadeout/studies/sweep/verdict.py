@@ -7,72 +7,59 @@ import pandas as pd
 from scipy.stats import binom
 
 from fadeout.studies.sweep.grid import described
+from fadeout.studies.sweep.threshold import Threshold
 from fadeout.wording import computed_percent, percent, percent_range, plural, rounded
 from meanfield.analysis.traits import caveats
-from patchmodel.arrays import Floats
 from patchmodel.scenario.scenario import Scenario
 
 GOES_ON = "the ODE goes on"  # a further column, which no parameter can be called
 
 _LEVEL = 0.05
 _NOTABLE = 0.05  # a relative difference
-_NEAR_THRESHOLD = 0.3  # in R0
+_NEAR_THRESHOLD = 0.3  # in the reproduction number
 
 
-def verdict(scenario: Scenario, table: pd.DataFrame, varied: Sequence[str], runs: int) -> str:
+def verdict(scenario: Scenario, table: pd.DataFrame, varied: Sequence[str], runs: int, threshold: Threshold) -> str:
     if not scenario.infected:
         return "No compartment is infected, so nothing can break out at any point."
-    on = _Verdict(table, varied, runs)
-    seeds = float(scenario.process.start[list(scenario.process.infected)].sum())
-    threshold = on.threshold(len(scenario.process.timeline) > 1)
-    parts = (
-        threshold,
-        on.take_off(),
-        on.branching(seeds > scenario.major / 20),
-        on.loss(),
-        on.size(),
-    )
+    on, kinds = _Verdict(table, varied, runs, threshold), threshold.kinds
+    seeds = float(scenario.process.start[scenario.process.infected_people].sum())
+    if threshold.is_endemic:
+        where = "" if kinds.is_endemic_start.all() else f" at {_some(kinds.is_endemic_start)}"
+        parts = [iter([f"The infection is endemic from the start{where}, so nothing invades."]), on.incidence()]
+    elif not threshold.has_outbreaks:
+        parts = [iter(["Imports never stop, but each chain of infection dies out."]), on.incidence()]
+    else:
+        parts = [on.take_off(), on.branching(seeds > scenario.major / 20)]
+    parts = [threshold.sentences(), *parts, on.unfinished(), on.loss(), on.size()]
     return " ".join(sentence for part in (*parts, caveats(scenario.process.traits)) for sentence in part)
 
 
-def crossings(values: Floats, r0: Floats) -> list[float]:
-    """Where R0 passes 1, by linear interpolation. `values` must be increasing."""
-    sides = np.sign(np.round(r0 - 1, 9))
-    if len(set(sides[~np.isnan(sides)])) < 2:
-        return []
-    left = np.flatnonzero(sides[:-1] * sides[1:] < 0)
-    between = values[left] + (values[left + 1] - values[left]) * (1 - r0[left]) / (r0[left + 1] - r0[left])
-    return sorted([*values[sides == 0], *between])
+def _some(holds: pd.Series) -> str:
+    return f"{holds.sum():,} of {plural(len(holds), 'point')}"
 
 
 class _Verdict:
-    def __init__(self, table: pd.DataFrame, varied: Sequence[str], runs: int) -> None:
+    def __init__(self, table: pd.DataFrame, varied: Sequence[str], runs: int, threshold: Threshold) -> None:
+        self.threshold = threshold
         self.varied = [name for name in varied if table[name].nunique() > 1] or list(varied)
         self.table, self.runs = table.sort_values(self.varied), runs
 
     def where(self, row: pd.Series) -> str:
         return described({name: float(f"{row[name]:.6g}") for name in self.varied})
 
-    def threshold(self, is_timed: bool) -> Iterator[str]:
-        table = self.table
-        if table.r0.isna().all():
-            return
-        subject = "R0 at the start" if is_timed else "R0"
-        least, most = rounded(table.r0.min()), rounded(table.r0.max())
-        if least == most:
-            yield f"{subject} is {least}{' throughout' if len(table) > 1 and table.r0.notna().all() else ''}."
-            return
-        passes = ""
-        for name in self.varied:
-            along = table.groupby(name).r0
-            # With two names, a single threshold exists only if R0 does not depend on the other.
-            if np.allclose(along.min(), along.max(), equal_nan=True) and (
-                found := crossings(along.min().index.to_numpy(float), along.min().to_numpy())
-            ):
-                passes = f", and is 1 near {name} = {' and '.join(f'{value:.3g}' for value in found[:3])}"
-        if not passes and 0 < (above := int((table.r0 > 1).sum())) < len(table):
-            passes = f", and is above 1 at {above:,} of {len(table):,} points"
-        yield f"{subject} ranges from {least} to {most}{passes}."
+    def incidence(self) -> Iterator[str]:
+        least, most = (self.table.loc[row] for row in (self.table.mean_cases.idxmin(), self.table.mean_cases.idxmax()))
+        if least.mean_cases < most.mean_cases:
+            yield (
+                f"The mean of the cases by the end goes from {rounded(least.mean_cases)} at {self.where(least)} "
+                f"to {rounded(most.mean_cases)} at {self.where(most)}."
+            )
+
+    def unfinished(self) -> Iterator[str]:
+        if (holds := self.threshold.kinds.is_unfinished).any():
+            where = f" at {_some(holds)}" if len(holds) > 1 else ""
+            yield f"The ODE's outbreak is unfinished at the end{where}, so those cases are only the ones so far."
 
     def take_off(self) -> Iterator[str]:
         shares = self.table.major_share
@@ -108,8 +95,9 @@ class _Verdict:
             return
         worst = misses.loc[(misses.major_share - misses.outbreak_probability).abs().idxmax()]
         reason = ""
-        if abs(worst.r0 - 1) < _NEAR_THRESHOLD:
-            reason = ": minor and major outbreaks overlap near R0 = 1"
+        if abs(self.threshold.marked[worst.name] - 1) < _NEAR_THRESHOLD:
+            near = "R0 = 1" if self.threshold.column == "r0" else "the threshold"
+            reason = f": minor and major outbreaks overlap near {near}"
         elif worst.ode_cases < worst.major_threshold:
             reason = f": even the ODE stays below the threshold of {plural(np.ceil(worst.major_threshold), 'case')}"
         elif has_many_seeds and worst.major_share > worst.outbreak_probability:
@@ -122,12 +110,13 @@ class _Verdict:
 
     def loss(self) -> Iterator[str]:
         """Runs that take off, and later lose an infection which the ODE keeps."""
-        table = self.table[self.table[GOES_ON]]
+        table = self.table[self.table[GOES_ON] & ~self.threshold.kinds.has_imports.loc[self.table.index]]
         lost = table.extinct_share - (1 - table.major_share)
         if len(lost) and lost.max() > _NOTABLE:
             worst = table.loc[lost.idxmax()]
+            subject = "Runs" if self.threshold.is_endemic else "Major outbreaks"
             yield (
-                f"Major outbreaks can die out where the ODE goes on: at {self.where(worst)}, "
+                f"{subject} can die out where the ODE goes on: at {self.where(worst)}, "
                 f"{percent(worst.extinct_share)} of runs have nobody infected at the end."
             )
 

@@ -10,7 +10,7 @@ import pytest
 
 from fadeout.cli import main
 
-RUN_FILES = {"ode.csv", "ensemble.csv", "totals.csv", "outcomes.csv", "trajectories.parquet", "figure.png"}
+RUN_FILES = {"ode.csv", "ensemble.csv", "totals.csv", "outcomes.csv", "trajectories.parquet", "rt.csv", "figure.png"}
 STATISTICS = "state,ode,mean,sd,mean_major,q05,q25,q50,q75,q95"
 
 
@@ -142,7 +142,7 @@ def test_new_results_replace_the_old_but_not_what_the_user_added(fadeout, tmp_pa
     assert "sir-solve" in fadeout("solve", "sir").out
     assert contents(folder) == before
     fadeout("solve", "sir", "--out", str(folder))
-    assert set(contents(folder)) == {"ode.csv", "figure.png", "summary.json", "report.html", "notes.txt"}
+    assert set(contents(folder)) == {"ode.csv", "rt.csv", "figure.png", "summary.json", "report.html", "notes.txt"}
 
 
 def test_a_full_disk_leaves_earlier_results_whole(fadeout, tmp_path, monkeypatch):

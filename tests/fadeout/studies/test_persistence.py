@@ -120,7 +120,7 @@ def test_poisson_imports_are_absent_as_often_as_theory_predicts(engine):
     assert (abs(table.fadeouts - silent**3 * (1 + 17 * (1 - silent))) < 4 * table.fadeouts_error).all()
     assert table.ode_share_absent.to_numpy() == pytest.approx(silent)
     assert study.summary["returned_share"] == 1
-    assert "last loss" in study.verdict
+    assert "no time of extinction" in study.verdict
 
 
 def test_the_burn_in_is_skipped():

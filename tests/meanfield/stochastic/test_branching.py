@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import brentq
 
 import fadeout
-from fadeout.results.analysis import outbreak_theory
 from tests.support import assert_share, scenario, sir
 
 PAIR = {"names": ("A", "B")}
@@ -133,4 +132,4 @@ def test_an_empty_patch_is_as_susceptible_as_those_who_move_in():
     ids=["relapse", "pulse", "after the end"],
 )
 def test_cases_that_need_nobody_infected_are_noticed(flows, arises):
-    assert outbreak_theory(fadeout.load(sir(flows=flows, end=400))).has_imports == arises
+    assert fadeout.analyze(sir(flows=flows, end=400)).situation.has_imports == arises
