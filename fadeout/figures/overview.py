@@ -16,6 +16,7 @@ from fadeout.figures import maps
 from fadeout.figures.curves import Curves, shown_compartments
 from fadeout.figures.style import (
     BLUE,
+    COLOURS,
     DASHES,
     GREY,
     VERMILION,
@@ -191,7 +192,9 @@ def _draw_compartments(axes: Axes, scenario: Scenario, ode: DeterministicSolutio
     for row, name in enumerate(scenario.states):
         own, text = (right, f"{label(name, 12)} (right axis)") if row in outside else (axes, label(name, 20))
         dashes = DASHES[row % len(DASHES)]  # so that colour alone need not tell compartments apart
-        lines += own.plot(scenario.times, totals[:, row], color=f"C{row}", linestyle=dashes, linewidth=2, label=text)
+        lines += own.plot(
+            scenario.times, totals[:, row], color=COLOURS[row % len(COLOURS)], linestyle=dashes, linewidth=2, label=text
+        )
     axes.set(title="All compartments", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1]))
     if outside:
         right.set_ylabel("not in the population")

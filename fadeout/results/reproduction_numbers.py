@@ -137,6 +137,8 @@ class ReproductionNumbers:
         """Whether the rates never raise R, and keep that of the start for some generations."""
         if self.schedule is None:
             return self.theory.r_effective is not None or not self.scenario.process.varies
+        if self.scenario.process.period:
+            return False
         numbers, start, growth = self.schedule[1], self.theory.r_effective, self.theory.initial_growth_rate
         generation = abs((start - 1) / growth) if start and growth else 0.0
         return not differ(numbers.max(), numbers[0]) and bool(self.first_change >= _GENERATIONS * generation)

@@ -39,6 +39,7 @@ def test_run_writes_the_tables_and_gives_the_verdict(fadeout, tmp_path):
     assert result.code == 0
     assert set(contents(folder)) == RUN_FILES | {"summary.json", "report.html"}
     assert {path.name: path.read_text().split("\n")[0] for path in folder.glob("*.csv")} == {
+        "rt.csv": "time,rt",
         "ode.csv": "time,patch,S,I,R,cases",
         "ensemble.csv": f"time,patch,{STATISTICS}",
         "totals.csv": f"time,{STATISTICS}",
