@@ -192,9 +192,8 @@ def _draw_compartments(axes: Axes, scenario: Scenario, ode: DeterministicSolutio
     for row, name in enumerate(scenario.states):
         own, text = (right, f"{label(name, 12)} (right axis)") if row in outside else (axes, label(name, 20))
         dashes = DASHES[row % len(DASHES)]  # so that colour alone need not tell compartments apart
-        lines += own.plot(
-            scenario.times, totals[:, row], color=COLOURS[row % len(COLOURS)], linestyle=dashes, linewidth=2, label=text
-        )
+        colour = (*COLOURS, GREY)[row % (len(COLOURS) + 1)]
+        lines += own.plot(scenario.times, totals[:, row], color=colour, linestyle=dashes, linewidth=2, label=text)
     axes.set(title="All compartments", xlabel=time_label(scenario.unit), ylabel="people", xlim=(0, scenario.times[-1]))
     if outside:
         right.set_ylabel("not in the population")
