@@ -15,10 +15,12 @@ from patchmodel.process.faults import RateError
 
 _TROUGH = 1e-8  # people
 _TROUGH_TOLERANCE = 1e-250
+_SLIDING_TOLERANCE = 1e-10  # people
 _IMPLICIT_TOLERANCE = 1e-7  # Radau estimates its error at order 3 but has order 5, so this gives about 1e-10
 _STIFF_STEPS = 2000  # how many explicit steps at the limit of stability are worth avoiding
 _INSTANT = 1e-9  # of the whole time
 _MOST_EVENTS = 1_000_000
+_STALLED_EVENTS, _STALLED_TIME = 500, 1e-5  # so many, and ten more for each cell, within this share of the whole time
 
 _DenseOutput = Callable[[float], Floats]
 
@@ -82,6 +84,7 @@ class Integrator:
         self._stiff_steps = _STIFF_STEPS // 20 if rough else _STIFF_STEPS
         self._is_stiff = False
         self._epoch = self._events = self._explicit_steps = 0
+        self._progress = 0, 0.0  # the events and the time when the time last moved on
         self._tolerances = _Tolerances(self.state, np.isin(np.arange(system.cells), system.infected_cells), rough)
         self._max_stable_step = math.inf
         # Once a fast mode has decayed, steps exceed its stability limit, which spoils the dense output.
@@ -109,6 +112,8 @@ class Integrator:
         if not np.isfinite(rates.derivative(self.state, origin)).all():
             raise rates.failure(self.state, origin)
         problem = {"t0": 0.0, "y0": self.state, "t_bound": stop - origin, "atol": tolerances.absolute}
+        if rates.regime.is_sliding:  # a ramp magnifies rounding errors, which stall the steps if a cell is nearly empty
+            problem["atol"] = tolerances.absolute + _SLIDING_TOLERANCE * (tolerances.absolute > _TROUGH_TOLERANCE)
         if self._is_stiff or rates.regime.is_sliding:
             return Radau(
                 lambda time, state: rates.smooth_derivative(state, origin + time, tolerances.absolute),
@@ -160,8 +165,12 @@ class Integrator:
 
     def _count_event(self) -> None:
         self._events += 1
-        if self._events > _MOST_EVENTS:
-            cause = f"comparisons on counts switch without end near t = {self.time:.6g}; use a smooth function"
+        if self.time > self._progress[1] + _STALLED_TIME * self.system.process.times[-1]:
+            self._progress = self._events, self.time
+        if self._events > min(_MOST_EVENTS, self._progress[0] + _STALLED_EVENTS + 10 * self.system.cells):
+            cause = (
+                f"comparisons or roundings of counts switch without end near t = {self.time:.6g}; use a smooth function"
+            )
             raise RateError(cause, "flows", self.system.process.file)
 
     def _find_event(self, dense: _DenseOutput, origin: float, start: float, stop: float) -> tuple[float, bool]:
