@@ -14,6 +14,7 @@ from operator import add
 import numpy as np
 from scipy import sparse
 
+from patchmodel import limits
 from patchmodel.arrays import Ints
 from patchmodel.formulas.algebra import take
 from patchmodel.formulas.nodes import Apply, Constant, Count, Formula, Sum, Take, in_order
@@ -76,6 +77,12 @@ class Transitions:
 
     def __init__(self, process: Process) -> None:
         self.process = process
+        limits.enforce(
+            dependencies_on_totals(process),
+            limits.PAIRS,
+            "dependencies of rates on counts through sum",
+            "use the engine leap",
+        )
         self.subpopulations = process.metapopulation.subpopulation_count
         self.all = [*map(_flow_transition, process.flows)]
         for move in process.moves:
@@ -120,6 +127,15 @@ class Transitions:
     def dependent_terms(self, total: Sum) -> sparse.csr_array:
         entries = int(total.starts[-1])
         return self.dependency_graph([(total.term, entries)], entries)
+
+
+def dependencies_on_totals(process: Process) -> int:
+    """The size of the largest dense block that a total over all patches adds to the dependency graph."""
+    nodes = in_order([*(flow.rate for flow in process.flows), *(move.rate for move in process.moves)])
+    readers = (
+        node.size for node in nodes if isinstance(node, Take) and node.state_dependent and node.operand.size == 1
+    )
+    return max(readers, default=0) * process.metapopulation.subpopulation_count
 
 
 def _flow_transition(flow: Flow) -> Transition:

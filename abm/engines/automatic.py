@@ -4,7 +4,8 @@ It depends on the cost of one run, never on the machine or the number of runs, s
 """
 
 from abm.engines.tau_leap import costs
-from abm.transitions import Transitions
+from abm.transitions import Transitions, dependencies_on_totals
+from patchmodel import limits
 from patchmodel.process.process import Process
 
 _AFFORDABLE_SECONDS = 1.0  # for one run
@@ -14,6 +15,8 @@ _LEAST_SECONDS_AN_EVENT = 2.5e-8
 
 
 def choice(process: Process, events: float) -> str:
+    if dependencies_on_totals(process) > limits.PAIRS:
+        return "leap"
     if events <= _FEW_EVENTS:
         return "exact"
     affordable = max(_AFFORDABLE_SECONDS, _LEAST_SPEEDUP * costs.run_seconds(process))

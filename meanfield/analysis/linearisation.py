@@ -8,11 +8,11 @@ import numpy as np
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.matrices import Matrix
 from meanfield.ode.derivatives import Differentiator
-from meanfield.ode.regularisation import NodeValues
+from meanfield.ode.regularisation import NodeValues, Rounding
 from meanfield.ode.system import MeanField
 from meanfield.ode.terms import Term
 from patchmodel.arrays import Floats, Ints, Values
-from patchmodel.formulas.nodes import Formula
+from patchmodel.formulas.nodes import Formula, rows_read
 
 _TRACE = 1e-8  # people
 _LARGER_TRACE = 1e-4
@@ -64,14 +64,16 @@ def _with_trace(state: Floats, cells: Ints, people: float) -> Floats:
 
 
 def is_discontinuous(system: MeanField, state: Floats, cells: Ints, terms: Iterable[Term], time: float = 0.0) -> bool:
-    """Whether a flux into or out of the cells jumps as a count leaves 0, as `5 * (I > 0)` does."""
+    """Whether a flux into or out of the cells leaves 0 by a jump, as `5 * (I > 0)` and `floor(I)` do."""
     if not system.cutoffs:
         return False
     moment = time, system.process.timeline.reference_time_at(time)
-    closed, opened = (
-        system.values(state, *moment, system.regime(counts, *moment).given)
-        for counts in (state, _with_trace(state, cells, _TRACE))
-    )
+    before, after = (system.regime(counts, *moment).given for counts in (state, _with_trace(state, cells, _TRACE)))
+    rows = set(np.unique(cells // system.shape[1]).tolist())
+    for cutoff in system.cutoffs:
+        if isinstance(cutoff, Rounding) and rows & rows_read([cutoff.argument]):
+            after[cutoff.level][system.values(state, *moment, before)[cutoff.argument] == 0] = 1
+    closed, opened = (system.values(state, *moment, given) for given in (before, after))
     for term in terms:
         jumps = np.broadcast_to(opened[term.flux] > closed[term.flux], term.size)
         if jumps.any() and jumps[term.effect[cells].nonzero()[1]].any():

@@ -182,7 +182,7 @@ def _propensities(
             full.reshape(-1, *system.shape).swapaxes(0, 1), 0.0, system.process.timeline.reference_times[0]
         )
         for cutoff in system.cutoffs:
-            values[cutoff.slope], values[cutoff.level] = 0.0, cutoff.holds(values) * 1.0
+            values[cutoff.slope], values[cutoff.level] = 0.0, cutoff.exact(values)
         fluxes = [np.broadcast_to(values[term.flux], (len(batch), term.size)) for term in system.terms]
         rates = np.hstack([np.empty((len(batch), 0)), *fluxes])[:, transitions.items[seen]] * transitions.shares[seen]
         state, transition = np.nonzero(np.nan_to_num(np.abs(rates), nan=1) > 1e-300)

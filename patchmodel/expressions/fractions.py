@@ -3,6 +3,7 @@
 Where time shares vary smoothly, I and N are known only as intervals. If N's includes 0, the quotient is unbounded.
 """
 
+from collections.abc import Collection
 from functools import cache, reduce
 
 from patchmodel.expressions.tree import Call, Expression, Mix, Number, People
@@ -10,7 +11,7 @@ from patchmodel.expressions.tree import Call, Expression, Mix, Number, People
 _MAX_FACTORS = 30
 
 
-def with_bounded_fractions(expression: Expression) -> Expression:
+def with_bounded_fractions(expression: Expression, not_in_population: Collection[int]) -> Expression:
     @cache
     def regrouped(node: Expression) -> Expression:
         if isinstance(node, Mix):
@@ -19,7 +20,7 @@ def with_bounded_fractions(expression: Expression) -> Expression:
             return node
         above, below = _factors(node)
         for whole in below:
-            if part := next((factor for factor in reversed(above) if _is_part(factor, whole)), None):
+            if part := next((each for each in reversed(above) if is_part(each, whole, not_in_population)), None):
                 above.remove(part)
                 below.remove(whole)
                 fraction: Expression = Call("min", (Call("divide", (part, whole)), Number(1.0)))
@@ -46,9 +47,11 @@ def _is_product(node: Expression) -> bool:
     return isinstance(node, Call) and node.operation in ("multiply", "divide")
 
 
-def _is_part(part: Expression, whole: Expression) -> bool:
+def is_part(part: Expression, whole: Expression, not_in_population: Collection[int]) -> bool:
     """Whether `part` is one compartment, and `whole` is N or a sum of compartments that includes it."""
     nodes = list(whole.walk())
     is_sum = all(isinstance(node, People) or (isinstance(node, Call) and node.operation == "add") for node in nodes)
     compartments = {node.compartment for node in nodes if isinstance(node, People)}
-    return isinstance(part, People) and is_sum and bool(compartments & {part.compartment, None})
+    if not (isinstance(part, People) and is_sum):
+        return False
+    return part.compartment in compartments or (None in compartments and part.compartment not in not_in_population)

@@ -4,13 +4,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple, NoReturn
 
 from patchmodel import limits
 from patchmodel.errors import ScenarioError, quoted, suggestion
-from patchmodel.expressions.tree import Expression, Number, call, destination, mix
-from patchmodel.formulas.operations import OPERATIONS
+from patchmodel.expressions import misreadings
+from patchmodel.expressions.tree import Call, Expression, Number, call, destination, mix, over_patches, truth
+from patchmodel.formulas.operations import DEFINITIONS, OPERATIONS
 
 NAME = re.compile(r"[^\W\d]\w*")
 
@@ -18,13 +20,14 @@ _TOKEN = re.compile(
     rf"""\s*(?:
         (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>(?:to\.)?{NAME.pattern})
-      | (?P<symbol>\*\*|[<>=!]=|\S)
+      | (?P<symbol>\*\*|//|[<>=!]=|\S)
       | (?P<end>\Z)
     )""",
     re.VERBOSE,
 )
 _BY_SYNTAX = {operation.syntax: operation.name for operation in OPERATIONS.values()}
-_FUNCTIONS = {each.syntax.partition("(")[0]: each for each in OPERATIONS.values() if "(" in each.syntax}
+_FUNCTIONS = {syntax.partition("(")[0]: syntax for syntax in (*_BY_SYNTAX, *DEFINITIONS, "sum(a)") if "(" in syntax}
+_OTHER_NAMES = {"ln": "log", "int": "floor", "trunc": "floor", "total": "sum", "if": "ifelse", "where": "ifelse"}
 _COMPARISONS, _SUMS, _PRODUCTS = (
     {symbol: _BY_SYNTAX[f"a {symbol} b"] for symbol in level.split()} for level in ("< <= > >= == !=", "+ -", "* / %")
 )
@@ -37,7 +40,9 @@ _HINTS = {
     "[": "expressions have no indices: a per-patch name means the patch at hand",
     "and": "multiply the conditions: (a > 0) * (b > 0)",
     "or": "write max(a > 0, b > 0)",
-    "if": "multiply by the condition: a * (b > 0)",
+    "if": "write ifelse(condition, a, b)",
+    "?": "write ifelse(condition, a, b)",
+    "//": "write floor(a / b)",
 }
 
 
@@ -52,6 +57,8 @@ def parse(text: str, lookup: Callable[[str], Expression]) -> Expression:
     limits.enforce(len(text), limits.EXPRESSION_CHARACTERS, "characters", "split it into parameters")
     if not text.strip():
         raise ScenarioError("the expression is empty; write a number or a formula")
+    misreadings.refuse_dates(text)
+    misreadings.refuse_percentages(text)
     return _Parser(unicodedata.normalize("NFC", text), lookup).whole()
 
 
@@ -76,26 +83,29 @@ class _Parser:
         return expression
 
     def comparison(self) -> Expression:
-        left = self.sum()
+        start, left = self.next, self.sum()
         links = []
         while self.next.text in _COMPARISONS:
             operation, right = _COMPARISONS[self.take().text], self.sum()
+            misreadings.refuse_date_beside_time(left, right)
             links.append(call(operation, left, right))
             left = right
-        return reduce(lambda a, b: call("multiply", a, b), links) if links else left
+        return self.with_text(reduce(lambda a, b: call("multiply", a, b), links), start) if links else left
 
     def sum(self) -> Expression:
-        left = self.product()
+        start, left = self.next, self.product()
         while self.next.text in _SUMS:
-            left = call(_SUMS[self.take().text], left, self.product())
-        return left
+            operation, right = _SUMS[self.take().text], self.product()
+            misreadings.refuse_date_beside_time(left, right)
+            left = call(operation, left, right)
+        return self.marked_if_date(left, start)
 
     def product(self) -> Expression:
-        left = self.signed()
+        start, left = self.next, self.signed()
         while self.next.text in _PRODUCTS or self.next.text == "@":
             symbol, right = self.take().text, self.signed()
             left = mix(left, right) if symbol == "@" else call(_PRODUCTS[symbol], left, right)
-        return left
+        return self.marked_if_date(left, start)
 
     def signed(self) -> Expression:
         self.nesting += 1
@@ -134,10 +144,12 @@ class _Parser:
         return inner
 
     def function(self, name: str) -> Expression:
+        if name == "log2":  # the nearest name is another function
+            raise ScenarioError("'log2' is not a function; write log(a) / log(2)")
         if name not in _FUNCTIONS:
             raise ScenarioError(
                 f"{quoted(name)} is not a function (for a product, put '*' before the bracket); "
-                + suggestion({"ln": "log"}.get(name, name), _FUNCTIONS)
+                + suggestion(_OTHER_NAMES.get(name.lower(), name), _FUNCTIONS)
             )
         self.take()
         arguments = [self.comparison()]
@@ -145,16 +157,30 @@ class _Parser:
             self.take()
             arguments.append(self.comparison())
         self.expect(")", "')'")
-        function = _FUNCTIONS[name]
-        if "..." in function.syntax:
+        syntax = _FUNCTIONS[name]
+        if "..." in syntax:
             if len(arguments) < 2:
                 raise ScenarioError(f"{name} takes two or more arguments, as in {name}(a, b)")
-            return reduce(lambda a, b: call(function.name, a, b), arguments)
-        if len(arguments) != function.arity:
-            raise ScenarioError(
-                f"{name} takes {('one argument', 'two arguments')[function.arity - 1]}, not {len(arguments)}"
-            )
-        return call(function.name, *arguments)
+            return reduce(lambda a, b: call(_BY_SYNTAX[syntax], a, b), arguments)
+        names = NAME.findall(syntax)[1:]
+        if len(arguments) != len(names):
+            wanted = ("one argument", "two arguments", "three arguments")[len(names) - 1]
+            raise ScenarioError(f"{name} takes {wanted}, not {len(arguments)}; write {syntax}")
+        if syntax in DEFINITIONS:
+            given = zip(names, arguments, strict=True)
+            meanings = {each: truth(value) if each == "condition" else value for each, value in given}
+            return parse(DEFINITIONS[syntax], meanings.__getitem__)
+        return over_patches(*arguments) if name == "sum" else call(_BY_SYNTAX[syntax], *arguments)
+
+    def text_from(self, start: _Token) -> str:
+        return self.text[start.column - 1 : self.next.column - 1].rstrip()
+
+    def with_text(self, expression: Expression, start: _Token) -> Expression:
+        return replace(expression, text=self.text_from(start)) if isinstance(expression, Call) else expression
+
+    def marked_if_date(self, expression: Expression, start: _Token) -> Expression:
+        is_date = isinstance(expression, Call) and misreadings.could_be_date(self.text_from(start))
+        return self.with_text(expression, start) if is_date else expression
 
     def take(self) -> _Token:
         taken, self.next = self.next, next(self.tokens)

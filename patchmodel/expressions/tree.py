@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from patchmodel import limits
 from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import ScenarioError
+from patchmodel.formulas.operations import COMPARISONS
 
 
 class Rank(IntEnum):
@@ -35,10 +36,11 @@ class Expression:
     def depth(self) -> int:
         return 1 + max((child.depth for child in self.children), default=0)
 
-    def walk(self) -> Iterator["Expression"]:
-        """Every node once, however often it is shared."""
-        seen: set[Expression] = {self}
-        stack: list[Expression] = [self]
+    def walk(self, seen: set["Expression"] | None = None) -> Iterator["Expression"]:
+        """Every node once, however often it is shared. Walks with the same set `seen` skip each other's nodes."""
+        seen = set() if seen is None else seen
+        stack: list[Expression] = [] if self in seen else [self]
+        seen.add(self)
         while stack:
             node = stack.pop()
             yield node
@@ -125,6 +127,7 @@ class Call(Expression):
 
     operation: str
     arguments: tuple[Expression, ...]
+    text: str = ""  # as the user wrote it, if it is a comparison or has the form of a date
 
     @property
     def children(self) -> tuple[Expression, ...]:
@@ -157,6 +160,22 @@ class Mix(Expression):
 
 
 @dataclass(frozen=True, eq=False)
+class Total(Expression):
+    """`sum(operand)`, over all patches."""
+
+    operand: Expression
+    rank = Rank.NUMBER
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return (self.operand,)
+
+    @property
+    def couples_patches(self) -> bool:
+        return self.contains(People, Cases)
+
+
+@dataclass(frozen=True, eq=False)
 class Schedule(Expression):
     """A step function of time: each value holds from its time on."""
 
@@ -168,10 +187,10 @@ class Schedule(Expression):
         return self.values
 
 
-def call(operation: str, *arguments: Expression) -> Expression:
+def call(operation: str, *arguments: Expression, text: str = "") -> Expression:
     if {Rank.PAIR, Rank.TRIPLE} <= {argument.rank for argument in arguments}:
         raise ScenarioError("a value per pair cannot be combined with a three-index value")
-    return _depth_checked(Call(operation, arguments))
+    return _depth_checked(Call(operation, arguments, text))
 
 
 def total(terms: Sequence[Expression]) -> Expression:
@@ -180,6 +199,48 @@ def total(terms: Sequence[Expression]) -> Expression:
         return terms[0]
     half = len(terms) // 2
     return call("add", total(terms[:half]), total(terms[half:]))
+
+
+def over_patches(operand: Expression) -> Expression:
+    if operand.contains(PerTriple):
+        raise ScenarioError("sum cannot hold a three-index value; use a value per pair, as in sum(beta @ I)")
+    if operand.rank > Rank.PATCH:
+        raise ScenarioError(
+            "sum needs one value per patch, but this has one per pair; "
+            "for a matrix M, M @ 1 gives the total of each row, and sum(M @ 1) that of all entries"
+        )
+    if operand.contains(Position):
+        raise ScenarioError("sum adds up whole patches, so it cannot depend on x; take that out of the sum")
+    return _depth_checked(Total(operand))
+
+
+def truth(value: Expression) -> Expression:
+    """1 where the value is nonzero, else 0.
+
+    Comparisons are not compared again, since the ODE gives them a value between 0 and 1 in a sliding mode.
+    """
+
+    @cache
+    def is_condition(node: Expression) -> bool:
+        match node:
+            case Call("subtract", (Number(1), negated)):
+                return is_condition(negated)
+            case Call("multiply" | "min" | "max", arguments):
+                return all(map(is_condition, arguments))
+        return isinstance(node, Call) and node.operation in COMPARISONS
+
+    @cache
+    def nonzero(node: Expression) -> Expression:
+        match node:
+            case _ if is_condition(node):
+                return node
+            case Call("multiply", factors):
+                return call("multiply", *map(nonzero, factors))
+            case Call("add", terms) if all(map(is_condition, terms)):
+                return call("max", *terms)
+        return call("not_equal", node, Number(0.0))
+
+    return nonzero(value)
 
 
 def destination(operand: Expression, name: str) -> Expression:

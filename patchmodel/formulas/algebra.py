@@ -11,7 +11,7 @@ import numpy as np
 
 from patchmodel.arrays import Bools, Ints, Values, entry_rows
 from patchmodel.formulas.nodes import Apply, Constant, Formula, Steps, Sum, Switch, Take, in_order
-from patchmodel.formulas.operations import COMPARISONS, OPERATIONS
+from patchmodel.formulas.operations import OPERATIONS, STEPWISE
 
 
 def constant(value: Values) -> Constant:
@@ -24,7 +24,7 @@ def apply(operation: str, *arguments: Formula) -> Formula:
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[operation].numpy(*values))
     result = Apply(operation, arguments)
-    return Switch(result) if operation in COMPARISONS and result.plain and result.smooth else result
+    return Switch(result) if operation in STEPWISE and result.plain and result.smooth else result
 
 
 def take(operand: Formula, index: Ints) -> Formula:

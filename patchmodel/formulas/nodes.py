@@ -79,7 +79,7 @@ class Steps(Formula):
 
 @dataclass(frozen=True, eq=False)
 class Switch(Formula):
-    """A comparison on time alone."""
+    """A comparison or a rounding of time alone."""
 
     comparison: "Apply"
     smooth = False

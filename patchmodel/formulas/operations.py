@@ -107,6 +107,10 @@ _TABLE = (
               intervals.increasing(np.exp), lambda a: (np.exp(a),), SMOOTH),
     Operation("log", "log(a)", 1, np.log, math.log, "np.log({})",
               intervals.increasing(np.log, least=0.0), lambda a: (np.divide(1, a),), SMOOTH),
+    Operation("log10", "log10(a)", 1, np.log10, math.log10, "np.log10({})",
+              intervals.increasing(np.log10, least=0.0), lambda a: (np.divide(1 / np.log(10), a),), SMOOTH),
+    Operation("tanh", "tanh(a)", 1, np.tanh, math.tanh, "np.tanh({})",
+              intervals.increasing(np.tanh), lambda a: (np.cosh(a) ** -2.0,), SMOOTH),
     Operation("sqrt", "sqrt(a)", 1, np.sqrt, math.sqrt, "np.sqrt({})",
               intervals.increasing(np.sqrt, least=0.0), lambda a: (0.5 / np.sqrt(a),), SMOOTH),
     Operation("sin", "sin(a)", 1, np.sin, math.sin, "np.sin({})",
@@ -119,6 +123,13 @@ _TABLE = (
               intervals.minimum, lambda a, b: ((a <= b) * 1.0, (a > b) * 1.0), KINKS),
     Operation("max", "max(a, b, ...)", 2, np.maximum, lambda a, b: a if a > b or a != a else b, "np.maximum({}, {})",
               intervals.maximum, lambda a, b: ((a >= b) * 1.0, (a < b) * 1.0), KINKS),
+    Operation("floor", "floor(a)", 1, np.floor, lambda a: float(math.floor(a)), "np.floor({})",
+              intervals.increasing(np.floor), lambda a: (0.0,), STEPS),
+    Operation("ceil", "ceil(a)", 1, np.ceil, lambda a: float(math.ceil(a)), "np.ceil({})",
+              intervals.increasing(np.ceil), lambda a: (0.0,), STEPS),
+    # Halves go up, so that all steps are alike.
+    Operation("round", "round(a)", 1, lambda a: np.floor(a + 0.5), lambda a: float(math.floor(a + 0.5)),
+              "np.floor({} + 0.5)", lambda a: (np.floor(a[0] + 0.5), np.floor(a[1] + 0.5)), lambda a: (0.0,), STEPS),
     # A negative rate becomes nan, so that it cannot hide in a positive sum.
     Operation("checked", "", 1, lambda a: np.where(a >= 0, a, np.nan), lambda a: a if a >= 0 else math.nan,
               "checked({})", intervals.checked, lambda a: (1.0,), SMOOTH, "checked({})"),
@@ -128,3 +139,10 @@ _TABLE = (
 
 OPERATIONS = {operation.name: operation for operation in _TABLE}
 COMPARISONS = tuple(operation.name for operation in _COMPARISONS)
+STEPWISE = tuple(operation.name for operation in _TABLE if operation.smoothness is STEPS)  # and the roundings
+
+# Functions that the parser rewrites, so that no back end sees them. An argument called `condition` becomes 1 or 0.
+DEFINITIONS = {
+    "pow(a, b)": "a ^ b",
+    "ifelse(condition, a, b)": "condition * a + (1 - condition) * b",
+}

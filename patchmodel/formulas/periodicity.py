@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from patchmodel.arrays import Values
-from patchmodel.formulas.nodes import Apply, Clock, Constant, Formula, Steps, Take, in_order
+from patchmodel.formulas.nodes import Apply, Clock, Constant, Formula, Steps, Switch, Take, in_order
 
 _MOST_CYCLES = 1500  # of the shortest period within the common one, as of weeks in four years of 365.25 days
 
@@ -41,6 +41,8 @@ def _slope_and_cycle(node: Formula, slopes: list[Values]) -> tuple[Values | None
         match node:
             case Take(_, index):
                 return slopes[0][index] if np.ndim(slopes[0]) else slopes[0], 0.0
+            case Switch():
+                return slopes[0], 0.0
             case Apply("add"):
                 return slopes[0] + slopes[1], 0.0
             case Apply("subtract"):

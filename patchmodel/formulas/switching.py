@@ -38,7 +38,7 @@ def kinks(nodes: Sequence[Formula], edges: Floats) -> Floats:
 
 
 def flips(comparison: Apply, edges: Floats) -> Floats:
-    """The times at which any item of the comparison changes, given that no step lies between `edges`.
+    """The times at which any item of a comparison or rounding changes, given that no step lies between `edges`.
 
     A piece is dropped only once its bounds prove the comparison constant, so a pulse of any width is found.
     """
@@ -70,5 +70,6 @@ def flips(comparison: Apply, edges: Floats) -> Floats:
 def _refuse_if_endless(times: Floats) -> None:
     if len(times) > _MOST_FLIPS:
         raise ScenarioError(
-            f"a comparison on t flips more than {_MOST_FLIPS:,} times; use its average, or an earlier time.end"
+            f"a comparison or rounding of t changes more than {_MOST_FLIPS:,} times; "
+            "use its average, or an earlier time.end"
         )

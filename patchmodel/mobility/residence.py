@@ -42,6 +42,9 @@ class Residence(Mobility):
             quantity.require(Rank.PAIR, *COUNTS)
         return cls(share)
 
+    def quantities(self) -> list[Quantity]:
+        return list(distinct(self.share))
+
     def metapopulation(self, at_home: Lowering) -> Metapopulation:
         patches = at_home.space.patch
         pairs = [np.stack(travelled_pairs(quantity, at_home)) for quantity in distinct(self.share)]

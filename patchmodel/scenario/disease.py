@@ -93,7 +93,7 @@ class Disease:
     def _flow(self, flow: FlowDefinition, lowering: Lowering) -> Flow:
         metapopulation, source, expression = lowering.metapopulation, flow.source, flow.rate.expression
         if any(shares.smooth for shares in metapopulation.time_shares or ()):
-            expression = with_bounded_fractions(expression)
+            expression = with_bounded_fractions(expression, self.not_in_population)
         with located(flow.rate.key):
             if source is not None and expression.contains(PerTriple):
                 people, density = lowering.in_presence(source), lowering.on_presences(expression, source)

@@ -10,6 +10,7 @@ import numpy as np
 from patchmodel import limits
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, located, quoted, suggestion
+from patchmodel.expressions.misreadings import as_time
 from patchmodel.expressions.tree import Position
 from patchmodel.files.schema import FORMAT, Document, Section, TimeSection, checked
 from patchmodel.files.sources import Sources
@@ -161,6 +162,8 @@ def _burn_in(section: TimeSection, names: Names) -> float:
 
 def _output_times(section: TimeSection, names: Names, sites: int) -> Floats:
     """0, every, 2 · every, …, and the end even if it falls between."""
+    with located("time.end"):
+        as_time(names.read(section.end, "time.end").expression)
     end = names.positive_number(section.end, "time.end")
     every = end / _DEFAULT_OUTPUTS if section.every is None else names.positive_number(section.every, "time.every")
     with located("time.every"):

@@ -13,7 +13,7 @@ import numpy as np
 from patchmodel import limits
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, located, quoted
-from patchmodel.expressions.tree import Mix
+from patchmodel.expressions.tree import Mix, Total
 from patchmodel.files.sources import Reading
 from patchmodel.files.writing import scenario_html
 from patchmodel.mobility import Mobility
@@ -29,6 +29,7 @@ from patchmodel.scenario.patches import Patches
 from patchmodel.scenario.screening import screen
 from patchmodel.scenario.stages import StagedFlow, staged
 from patchmodel.scenario.traits import in_effect, no_effect_notices
+from patchmodel.values.conditions import idle_notices
 from patchmodel.values.lowering import Lowering
 from patchmodel.values.names import Quantity
 from patchmodel.values.sparsity import Sparsity, SparsityTrace
@@ -139,6 +140,7 @@ class Scenario:
         return (
             *unused_notices(origin.set_in_vain, origin.unused),
             *review.notices(),
+            *idle_notices(self.rates(), self.process, self.scale, dict(origin.settings)),
             *origin.notices,
             *no_effect_notices(self.traits, effective),
             *self.mobility.notices(effective),
@@ -154,7 +156,8 @@ class Scenario:
 
     def isolated(self) -> "Scenario":
         """The same scenario with no travel or mixing between patches."""
-        mixes = any(rate.expression.contains(Mix) for rate in self.rates())
+        nodes = (node for rate in self.rates() for node in rate.expression.walk())
+        mixes = any(isinstance(node, Mix) or (isinstance(node, Total) and node.couples_patches) for node in nodes)
         if len(self.patches) == 1 or not (mixes or self.mobility.kind != Mobility.kind):
             return self
         return replace(self, mobility=Mobility(), is_isolated=True, least_sparsity=Sparsity())

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from patchmodel import limits
 from patchmodel.arrays import Floats, Ints
 from patchmodel.errors import ScenarioError, quoted, suggestion
+from patchmodel.expressions.misreadings import as_time, date_error
 from patchmodel.expressions.parser import parse
 from patchmodel.expressions.tree import Expression, Number, PerPair, PerPatch, PerTriple, Rank, Schedule, call, total
 from patchmodel.files.schema import GraphValue, StepsValue, TableValue, checked
@@ -59,7 +61,7 @@ class ValueReader:
         return isinstance(raw, dict) and (not raw.keys() & FORMS or all(tidy(name) in self.patches for name in raw))
 
     def _schedule(self, steps: StepsValue, key: str) -> Expression:
-        times = np.array([self.fixed_number(self.read(time, key)) for time in steps.times])
+        times = np.array([self.fixed_number(as_time(self.read(time, key))) for time in steps.times])
         if len(times) != len(steps.values):
             raise ScenarioError(f"there are {len(times)} times but {len(steps.values)} values; give one for each")
         if not (np.diff(times) > 0).all():
@@ -149,6 +151,8 @@ class ValueReader:
 
 
 def _number(raw: Any, place: Callable[[], str] = str) -> float:
+    if isinstance(raw, date):
+        raise date_error(str(raw))
     if isinstance(raw, bool) or not isinstance(raw, int | float):
         raise ScenarioError(f"expected a number or an expression in quotes, not {quoted(raw)}{place()}")
     if isinstance(raw, int) and abs(raw) > 1e308:

@@ -30,7 +30,7 @@ class Lowering:
         trace: SparsityTrace | None = None,
         not_in_population: tuple[int, ...] = (),
     ) -> None:
-        """Patches that are `isolated` mix only with themselves under `@`."""
+        """Patches that are `isolated` mix only with themselves under `@`, and count only their own people in `sum`."""
         self._people = tuple(row for row in range(compartment_count) if row not in not_in_population)
         self._isolated = isolated
         self._trace = trace or SparsityTrace(Sparsity(is_scaled=scale != 1))
@@ -94,7 +94,26 @@ class Lowering:
                 return self._per_patch(sum_rows(by_home, row_starts(home, self.space.patch_count)))
             case tree.Mix():
                 return self._mix(expression, self.on_places)
+            case tree.Total():
+                return self._total(expression)
         return _elementwise(expression, self.on_places)
+
+    def _total(self, total: tree.Total) -> Formula:
+        """Of head counts, even on a lattice. All places read one sum, so that its cost is linear in the patches."""
+        space, operand = self.space, total.operand
+        if self._isolated and total.couples_patches:
+            return self.on_patches()(operand)
+        if isinstance(operand, tree.People):  # wherever they are, so time shares drop out
+            people = sum_rows(self.count(operand.compartment), np.array([0, self.metapopulation.subpopulation_count]))
+            whole = apply("divide", people, constant(self.scale))
+        else:
+            terms = take(self.on_patches()(operand), np.arange(space.patch_count) * space.sites)
+            if terms.size is None:
+                return apply("multiply", terms, constant(space.patch_count))
+            whole = sum_rows(terms, np.array([0, space.patch_count]))
+        if isinstance(whole, Constant):
+            return constant(np.sum(whole.value))
+        return take(whole, np.zeros(space.place_count, np.int64))
 
     def on_patches(self) -> Lower:
         """Like `on_places`, but compartments are totals over the patch, as in rates of travel."""
@@ -108,6 +127,8 @@ class Lowering:
                     return self._in_patch(compartment)
                 case tree.Mix():
                     return self._mix(expression, lower)
+                case tree.Total():
+                    return self.on_places(expression)
             return _elementwise(expression, lower)
 
         return lower

@@ -28,6 +28,8 @@ class Supports:
         match expression:
             case PerPair(pairs):
                 return pairs
+            case Call("multiply", arguments) if any(map(is_zero, arguments)):
+                return np.arange(0)
             case Call("multiply" | "divide", arguments):
                 sparse = [pairs for pairs in map(self.of, arguments) if pairs is not None]
                 return reduce(np.intersect1d, sparse) if sparse else None

@@ -12,7 +12,7 @@ from abm.engines.tau_leap.tape import Assembler, Program, Tape
 from patchmodel.arrays import Floats, Ints
 from patchmodel.formulas.algebra import divided_by, take
 from patchmodel.formulas.nodes import Apply, Count, Formula, in_order
-from patchmodel.formulas.operations import COMPARISONS
+from patchmodel.formulas.operations import STEPWISE
 from patchmodel.process.process import NOWHERE, Flow, Process
 
 
@@ -179,9 +179,7 @@ def _hazard(process: Process, flow: Flow) -> tuple[Formula, int]:
 
 def _thresholds(formulas: Sequence[Formula]) -> list[Formula]:
     nodes = in_order(formulas)
-    return [
-        node for node in nodes if isinstance(node, Apply) and node.operation in COMPARISONS and node.state_dependent
-    ]
+    return [node for node in nodes if isinstance(node, Apply) and node.operation in STEPWISE and node.state_dependent]
 
 
 def _counts_in(formulas: Sequence[Formula]) -> list[Count]:
