@@ -82,7 +82,7 @@ class DiseaseFree:
         if emptied := [process.patches[patch] for patch in np.flatnonzero(before.any(axis=1) & ~after.any(axis=1))]:
             yield f"Without disease, {listed(emptied)} will empty, and so adds nothing to R0."
         declared, given = (np.delete(each, process.not_in_population, 0).sum() for each in (self.start, process.start))
-        if np.isclose(before, after).all() and not np.isclose(declared, given, rtol=0.01):
+        if declared and np.isclose(before, after).all() and not np.isclose(declared, given, rtol=0.01):
             yield f"R0 is taken at the declared {declared:,.0f} people, though the start adds up to {given:,.0f}."
 
     def _rows(self, names: Collection[str]) -> np.ndarray:

@@ -221,8 +221,8 @@ class Invasion:
             ]
             if len(parts) > 1:
                 yield (
-                    f"The strains do not feed each other, and at the start R is {'; '.join(parts)}. "
-                    "R0 is the largest of all strains, and r_effective the largest of those seeded."
+                    f"There are several strains or hosts, and at the start R is {'; '.join(parts)}. "
+                    "R0 is the largest of all, and r_effective of those that the seeds lead to."
                 )
                 return
         with suppress(NoAnswer):

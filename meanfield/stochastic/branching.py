@@ -19,10 +19,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from meanfield.analysis.course import stands_still
 from meanfield.analysis.invasion import Invasion
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.analysis.traits import gamma_quadrature
 from meanfield.matrices import Matrix, factorised, reachable
+from meanfield.ode.integration import Integrator
 from meanfield.stochastic.outbreak_size import OutbreakSize
 from patchmodel.arrays import Bools, Floats, Ints
 from patchmodel.process.rounding import Rounding
@@ -36,6 +38,7 @@ _TOLERANCE = 1e-11
 _MARGIN = 1e-12
 _SPARSE_ROW = 12  # entries in a row, up to which a factorisation stays sparse
 _DENSE_UP_TO, _DENSE_CLASSES_UP_TO = 600, 100  # cells
+_GENERATIONS, _CHANGE = 10, 0.1
 _LARGE = 200  # cells
 _TRACE = 1e-3  # people
 _FARTHEST_EMPTY_PLACE = 100  # steps from an inhabited one
@@ -118,7 +121,7 @@ def _solve_classes(local: list[Matrix], weights: Floats, causes: Matrix, shares:
 class Branching:
     """Probabilities of a major outbreak among the initial counts, with the seeds taken as uninfected.
 
-    With constant rates and no imports, that is the survival probability. Otherwise it is `OutbreakSize`'s.
+    With constant rates and susceptibles and no imports, it is the survival probability; else `OutbreakSize` gives it.
     """
 
     def __init__(self, invasion: Invasion, major: float) -> None:
@@ -144,7 +147,7 @@ class Branching:
             return rounding.pgf(factors)
 
         has_imports = bool(self._invasion.imports)
-        if not (self._process.varies or has_imports):
+        if not (self._changes or has_imports):
             return float(1 - of_start(1 - self._survival))
 
         def of_starts(lineages: np.ndarray) -> np.ndarray:
@@ -160,9 +163,23 @@ class Branching:
         row = (process.infected_people or process.infected)[0]
         cells = np.searchsorted(self._cells(), row * process.start.shape[1]) + np.arange(space.place_count)
         mean = Matrix((space.share_of_patch, (space.patch, cells)), shape=(space.patch_count, len(self._cells())))
-        if process.varies:
+        if self._changes:
             return self._in_time.probabilities(mean.__matmul__, with_imports=False)
         return np.asarray(np.minimum(mean @ self._survival, 1))
+
+    @cached_property
+    def _changes(self) -> bool:
+        """Whether the rates vary, or the susceptibles do within the first generations, as when vectors multiply."""
+        uninfected, matrices = self._invasion.disease_free.system, self._invasion.next_generation
+        if self._process.varies or stands_still(uninfected, self._background):
+            return self._process.varies
+        infections, transfers, _ = matrices.at(self._background)
+        pace = max(transfers.sum(axis=0).max(), infections.sum(axis=0).max(), 1e-300)
+        integrator = Integrator(uninfected, self._background, rough=True)
+        for _step in integrator.steps(min(_GENERATIONS / pace, float(self._process.times[-1]))):
+            pass
+        later = matrices.at(integrator.state).infections
+        return bool(abs(later - infections).sum() > _CHANGE * max(infections.sum(), later.sum()))
 
     def _cells(self) -> Ints:
         cells = self._invasion.next_generation.cells

@@ -85,7 +85,14 @@ class _FlowGraph:
         self._nodes = list(dict.fromkeys(names))
         self.moves = self._graph((each.source, each.target) for each in self.arrows)
         driving = [(driver, each.target) for each in self.arrows for driver in each.drivers]
-        self._downstream = _reach(self._graph([*self.moves.edges, *driving]), self.listed)
+        # An infection may also keep itself going upstream of the listed one, as in an animal host.
+        contagious = {
+            name
+            for each in self.arrows
+            if each.source and each.target and each.drivers
+            for name in each.drivers & self._after({each.target}, past={each.source})
+        }
+        self._downstream = _reach(self._graph([*self.moves.edges, *driving]), self.listed | contagious)
         spontaneous = [(each.source, each.target) for each in self.arrows if each.is_spontaneous]
         upstream = _reach(self._graph([*spontaneous, *driving]).reverse(), self.listed)
         self._exposures = [each for each in self.arrows if self.is_infection(each, upstream, upstream)]

@@ -81,6 +81,13 @@ def test_tracing_and_quarantine_of_contacts_are_no_transmission():
     assert analysis(flows | RECOVERY | {"J -> R": "0.001 * J"}, "SIRQJ", "IJ").growth_rate == pytest.approx(0.3)
 
 
+@pytest.mark.parametrize("infected", ["I", "IB"])
+def test_an_animal_host_counts_listed_or_not(infected):
+    flows = {"A -> B": "0.4 * A * B / 1000", "B -> A": "0.2 * B", "S -> I": "S * (0.1 * I / N + 1e-5 * B)"} | RECOVERY
+    result = analysis(flows, "SIRAB", infected, {"A": 990, "B": 10}, disease={"not_in_population": ["A", "B"]})
+    assert (result.r0, result.r_effective) == pytest.approx((2, 1.98))
+
+
 def test_vertical_transmission_is_a_new_infection():
     flows = {"S -> I": "0.1 * S * I / N", "-> I": "0.004 * I"} | RECOVERY | VITAL | {"-> S": "0.01 * N - 0.004 * I"}
     assert analysis(flows, "SIR").r0 == pytest.approx(0.104 / 0.21)

@@ -30,6 +30,13 @@ def test_a_seed_must_outlast_a_lockdown():
     assert probability(sir("0.5 * (t > 4)", **ONE)) == pytest.approx(np.exp(-1) / 2, abs=1e-4)
 
 
+def test_a_seed_may_outlast_the_immunity_of_the_start():
+    """The susceptibles come back as 1 − exp(−t / 5), which Kendall's formula takes as a rate in time."""
+    expected = 1 / (1 + quad(lambda t: 0.25 * np.exp(-0.75 * t + 5 * (1 - np.exp(-t / 5))), 0, 200)[0])
+    model = sir(1, flows={"R -> S": "R / 5"}, **ONE | {"initial": {"I": 1, "R": 1e9 - 1}})
+    assert probability(model) == pytest.approx(expected, abs=1e-4)
+
+
 def test_a_lockdown_after_the_outbreak_is_major_changes_nothing():
     assert probability(sir("0.5 * (t < 90)", **ONE)) == pytest.approx(0.5, abs=1e-3)
 
