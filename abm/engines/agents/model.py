@@ -111,30 +111,22 @@ class Epidemic(Hooks, mesa.Model):
             return
         table, unit, entry = candidate
         transition, cause = table.transition, None
-        origin, target, counts = table.origins[entry], table.targets[entry], population.agent_index.counts
+        origin, target, index = table.origins[entry], table.targets[entry], population.agent_index
         if transition.is_case:
             infectors = population.infectors
             cause = (infectors.draw(transition.rate, unit, self.now) if infectors else None), table.places[unit]
-        source, person = transition.source, None
-        if source is not None:
-            if table.moves_person:
-                person = population.agent_index.draw(source, origin, table.factor, uniform)
-            if person is None and (table.moves_person or counts[source][origin] < 1):
-                raise population.rates.fault(self.now)
+        person, source = None, table.agent_source
+        if source is not None and (person := index.draw(source, origin, table.factor, uniform)) is None:
+            raise population.rates.fault(self.now)
         if landing := transition.choice.landing:
             target = self.__tables.land(landing, target, uniform())
-        for row, delta in transition.increments:
-            counts[row][origin] += delta
+        if transition.increments:
+            for row, delta in transition.increments:
+                index.counts[row][origin] += delta
         if person is not None:
             population.relocate(person, transition.target, target, transition.trip, cause)
         else:
-            if source is not None:
-                population.adjust(source, origin, -1)
-            if transition.target is not None and target != NOWHERE:
-                if population.has_agents[transition.target]:
-                    population.add(transition.target, target, cause)
-                else:
-                    population.adjust(transition.target, target, 1)
+            population.fire_without_agent(transition, origin, target, cause)
         self.events += 1
         population.rates.refresh(table.update_key + origin)
         if target != origin and target != NOWHERE:

@@ -30,7 +30,7 @@ class TransitionTable:
     targets: list[int]  # [entry]
     places: list[int]  # [unit]
     factor: Factor | None  # by which the person is drawn
-    moves_person: bool  # whether its source is a compartment of agents
+    agent_source: int | None  # its source, if that is in the population
 
 
 class ModelTables:
@@ -58,7 +58,7 @@ class ModelTables:
                 self.listed(each.choice.targets),
                 places,
                 factor,
-                each.source in people,
+                each.source if each.source in people else None,
             )
             for each, update_key, factor in zip(
                 transitions.all, transitions.first_update_key, transitions.drawn_by, strict=True

@@ -12,6 +12,7 @@ from abm.engines.agents.model_tables import tables_of
 from abm.engines.agents.person import Model, Person
 from abm.engines.agents.rates import Rates
 from abm.engines.agents.recorder import EventRecorder
+from abm.transitions import Transition
 from patchmodel.arrays import Floats
 from patchmodel.errors import ScenarioError, quoted, suggestion
 from patchmodel.process.process import NOWHERE, Trip
@@ -58,7 +59,20 @@ class Population:
         """Whether all infected compartments are empty, also those outside the population."""
         return not any(any(self.agent_index.counts[row]) for row in self._process.infected)
 
-    def adjust(self, compartment: int, subpopulation: int, delta: int) -> None:
+    def fire_without_agent(self, transition: Transition, origin: int, target: int, cause: Cause | None) -> None:
+        """A birth, or an event whose source is not in the population."""
+        if transition.source is not None:
+            if self.agent_index.counts[transition.source][origin] < 1:
+                raise self.rates.fault(self._model.now)
+            self._adjust(transition.source, origin, -1)
+        if transition.target is None or target == NOWHERE:
+            return
+        if self.has_agents[transition.target]:
+            self.add(transition.target, target, cause)
+        else:
+            self._adjust(transition.target, target, 1)
+
+    def _adjust(self, compartment: int, subpopulation: int, delta: int) -> None:
         """Change a compartment that is not in the population, and so is only a count."""
         self.agent_index.counts[compartment][subpopulation] += delta
         if self._is_infected[compartment]:
@@ -102,10 +116,9 @@ class Population:
         if self._is_infected[old_compartment]:
             self.infected -= 1
             self.last_infected_at = self._model.now
-        if compartment is not None and not self.has_agents[compartment]:
-            self.adjust(compartment, subpopulation, 1)
-            compartment = None
-        if compartment is None or subpopulation == NOWHERE:
+        if compartment is None or subpopulation == NOWHERE or not self.has_agents[compartment]:
+            if compartment is not None and subpopulation != NOWHERE:
+                self._adjust(compartment, subpopulation, 1)
             self.agent_index.move(person, None, NOWHERE)
             self._alive -= 1
             mesa.Agent.remove(person)

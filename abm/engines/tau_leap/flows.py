@@ -7,7 +7,7 @@ used the initial hazard (the trapezoidal rule of Anderson and Mattingly).
 
 import numpy as np
 
-from abm.engines.compiled.primitives import Buffer, clear, copy, inlined, inlined_once, not_inlined
+from abm.engines.compiled.primitives import Buffer, clear, copy, inlined, inlined_once, nonnegative, not_inlined
 from abm.engines.tau_leap.interpreter import evaluate, valid_or_zero
 from abm.engines.tau_leap.moves import average_counts, average_hazards
 from abm.engines.tau_leap.plan import Plan, Workspace
@@ -25,9 +25,11 @@ def transfer(plan: Plan, flow: Buffer, counts: Floats, subpopulation: int, peopl
         counts[flow.source + subpopulation] -= people
     if flow.target != NOWHERE:
         counts[flow.target + subpopulation] += people
-    for position in range(flow.first_increment, flow.stop_increment):
-        increment = plan.increments[position]
-        counts[increment.first_cell + subpopulation] += increment.delta * people
+    position = flow.first_increment
+    while position < flow.stop_increment:  # a `for` would be unrolled, at a cost to its one or two turns
+        increment = plan.increments[nonnegative(position)]
+        counts[nonnegative(increment.first_cell + subpopulation)] += increment.delta * people
+        position += 1
 
 
 @not_inlined
