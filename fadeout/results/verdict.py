@@ -247,6 +247,8 @@ def verdict(situation: Situation, statistics: EnsembleStatistics, probability: f
     ignored = caveats(situation.scenario.process.traits)
     if not situation.scenario.infected:
         return " ".join(["No compartment is infected, so nothing can break out.", on.survivors(), *ignored])
+    if not situation.scenario.disease.infected_people:
+        return "No compartment of the population is listed as infected, so no case or outbreak is counted."
     if situation.is_endemic_start:
         parts = [on.size(), situation.ending(), on.loss(), on.trough()]
     elif situation.is_driven_by_imports:

@@ -255,7 +255,9 @@ def test_bad_input_is_refused_by_its_key(settings, words):
 
 
 def test_an_infection_that_is_only_outside_the_population_gets_a_notice():
-    assert any("no cases" in each for each in fadeout.load(cholera(), **{"disease.infected": ["W"]}).notices)
+    loaded = fadeout.load(cholera(), **{"disease.infected": ["W"]})
+    assert any("no cases" in each for each in loaded.notices)
+    assert "no case or outbreak is counted" in simulate(loaded, 2, "mesa").verdict
 
 
 def test_an_even_start_stays_at_the_endemic_state(engine):
