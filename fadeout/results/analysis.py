@@ -79,6 +79,9 @@ class Analysis(OdeAnalysis, Result):
         if (outbreak := self._outbreak) is None:
             self._undefined[name] = self._undefined["final size"]
             return None
+        if self.situation.has_steady_imports:
+            self._undefined[name] = "imports never stop, so chance does not decide the final size"
+            return None
         (sizes, horizon), system = outbreak, self._invasion.system
         deviations = self._undefined.attempt(
             name, lambda: linear_noise.final_size_deviations(system, horizon, sizes.sum())
@@ -152,7 +155,7 @@ class Analysis(OdeAnalysis, Result):
         """The reproduction number that governs, and what the start is like."""
         with suppress(ScenarioError):  # where the ODE fails, the notes say so
             if self._is_small:
-                return " ".join(self.situation.opening())
+                return " ".join([*self.situation.opening(), *self.situation.beyond_threshold()])
         numbers = self.situation.numbers
         return " ".join([*numbers.sentences(), *numbers.person_to_person()])
 

@@ -58,7 +58,7 @@ class OdeAnalysis:
     @cached_property
     def r_effective(self) -> float | None:
         """The same at the scenario's own start, with its immunity, for what the seeds and imports can reach."""
-        return self._undefined.attempt("effective reproduction number", lambda: self._invasion.r_effective)
+        return self._undefined.attempt("effective reproduction number", lambda: self._with_removal.r_effective)
 
     @cached_property
     def type_reproduction_number(self) -> float | None:
@@ -135,13 +135,20 @@ class OdeAnalysis:
 
     def rt(self, ode: DeterministicSolution) -> pd.DataFrame | None:
         """time, rt: `r_effective` with the rates and the susceptibles of each time."""
-        if (numbers := self._undefined.attempt("rt.csv", lambda: self._invasion.rt(ode.snapshots))) is None:
+        if (numbers := self._undefined.attempt("rt.csv", lambda: self._with_removal.rt(ode.snapshots))) is None:
             return None
         return pd.DataFrame({"time": [each.time for each in ode.snapshots], "rt": numbers})
 
     def notes_so_far(self) -> list[str]:
         """Assumptions, and the reason for each None, of the quantities that have been read."""
         return self._invasion.notes + self._undefined.sentences()
+
+    @property
+    def _with_removal(self) -> Invasion:
+        """Where only crowding removes the infected, R at a crowded start would be finite but say nothing."""
+        if self.r0 is None and self._undefined["R0"] == ENDLESS:
+            raise NoAnswer(ENDLESS)
+        return self._invasion
 
     @cached_property
     def _isolated(self) -> Invasion:

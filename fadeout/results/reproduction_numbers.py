@@ -155,13 +155,15 @@ class ReproductionNumbers:
         elif (
             self.has_absent_strain and r0 and not self.schedule and not differ(self.basic or 0, self.with_immunity or 0)
         ):
-            yield f"R0 is {shown(self.basic or 0)} for what is seeded; a strain or place that is not has {shown(r0)}."
+            yield f"{self.beside().removeprefix('; ')}."
         elif self.start_governs and start is not None:
             yield f"The effective R at the start is {shown(start)}{self.beside()}."
             yield from self.changes()
         elif r0 is not None:
             plain = f"R0 is {shown(r0)}{' at the start' if self.scenario.process.varies else ''}."
             yield from list(self.changes()) or [plain]
+            if self._seeds_matter:
+                yield f"So many start infected that the effective R at the start is {shown(start or 0)}."
         if self.periodic is None and self.schedule and self.scenario.process.period:
             yield "No one moment's value is a threshold, and the periodic R0 is not known."
 

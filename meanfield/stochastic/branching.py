@@ -12,6 +12,7 @@ Someone who is c times as infectious keeps that factor wherever they go, and the
 Outside the population, c is 1.
 """
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -21,9 +22,10 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from meanfield.analysis.course import stands_still
 from meanfield.analysis.invasion import Invasion
+from meanfield.analysis.next_generation import on_a_path, reproduction_number
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.analysis.traits import gamma_quadrature
-from meanfield.matrices import Matrix, factorised, reachable
+from meanfield.matrices import Matrix, factorised, reachable, submatrix
 from meanfield.ode.integration import Integrator
 from meanfield.stochastic.outbreak_size import OutbreakSize
 from patchmodel.arrays import Bools, Floats, Ints
@@ -40,6 +42,9 @@ _SPARSE_ROW = 12  # entries in a row, up to which a factorisation stays sparse
 _DENSE_UP_TO, _DENSE_CLASSES_UP_TO = 600, 100  # cells
 _GENERATIONS, _CHANGE = 10, 0.1
 _LARGE = 200  # cells
+_MANY_SEEDS = 0.1  # of the population
+_BELOW_THRESHOLD = 0.99
+_AMPLIFIED = 10  # times the 1 / (1 − R) cases that a chain has in one patch
 _TRACE = 1e-3  # people
 _FARTHEST_EMPTY_PLACE = 100  # steps from an inhabited one
 
@@ -121,7 +126,7 @@ def _solve_classes(local: list[Matrix], weights: Floats, causes: Matrix, shares:
 class Branching:
     """Probabilities of a major outbreak among the initial counts, with the seeds taken as uninfected.
 
-    With constant rates and susceptibles and no imports, it is the survival probability; else `OutbreakSize` gives it.
+    It is the survival probability, unless survival says nothing of the size; then `OutbreakSize` gives it.
     """
 
     def __init__(self, invasion: Invasion, major: float) -> None:
@@ -147,8 +152,10 @@ class Branching:
             return rounding.pgf(factors)
 
         has_imports = bool(self._invasion.imports)
-        if not (self._changes or has_imports):
-            return float(1 - of_start(1 - self._survival))
+        if not (self._changes or has_imports or self._is_amplified):
+            if probability := float(1 - of_start(1 - self._survival)):
+                self._require_room_to_spread()
+            return probability
 
         def of_starts(lineages: np.ndarray) -> np.ndarray:
             return np.array([*map(of_start, lineages.T)])
@@ -163,9 +170,30 @@ class Branching:
         row = (process.infected_people or process.infected)[0]
         cells = np.searchsorted(self._cells(), row * process.start.shape[1]) + np.arange(space.place_count)
         mean = Matrix((space.share_of_patch, (space.patch, cells)), shape=(space.patch_count, len(self._cells())))
-        if self._changes:
+        if self._changes or self._is_amplified:
             return self._in_time.probabilities(mean.__matmul__, with_imports=False)
         return np.asarray(np.minimum(mean @ self._survival, 1))
+
+    def _require_room_to_spread(self) -> None:
+        process, number = self._process, 1.0
+        if process.start[process.infected_people].sum() > _MANY_SEEDS * process.start[process.people].sum():
+            with suppress(NoAnswer):
+                number = self._invasion.r_effective
+        if number < _BELOW_THRESHOLD:
+            raise NoAnswer("so many start infected that they cannot be taken as independent first cases")
+
+    @cached_property
+    def _is_amplified(self) -> bool:
+        """Whether every lineage ends, but only after it has grown large, as when it drifts down a chain of towns."""
+        if self._survival.any():
+            return False
+        infections, transfers, _ = self._invasion.next_generation.at(self._background)
+        if not 0 < (number := reproduction_number(infections, transfers)) < 1 - 1e-6:
+            return False
+        kept = on_a_path(infections, transfers)
+        of_people = (self._invasion.is_in_population @ infections)[kept]
+        cases = factorised(Matrix(submatrix(transfers - infections, kept).T))(of_people)
+        return not (abs(cases[self._invasion.is_in_population[kept]]) < _AMPLIFIED / (1 - number)).all()
 
     @cached_property
     def _changes(self) -> bool:

@@ -74,7 +74,7 @@ class OutbreakSize:
             if gap <= _TOLERANCE or (abs(high - low) < _TOLERANCE).all():
                 break
         if not gap <= _ACCEPTED:
-            raise NoAnswer("the branching process would take too long to follow through the changing rates")
+            raise NoAnswer("the branching process would take too long to follow in time")
         return np.asarray(middle.clip(0, 1).round(5 if gap <= _TOLERANCE else 3))
 
     def _all_pieces(self) -> Iterator[Piece]:

@@ -40,6 +40,8 @@ def test_an_outbreak_is_all_but_sure(model, least):
         ("shrinking-population", "endemic", "0.222% of the living, while the population dwindles, halving every 6,374"),
         ("shrinking-population", "final_size", "as long as the population lasts"),
         ("persistence-with-imports", "final_size", "imports go on"),
+        ("imports-outbreak-probability", "final_size_sd", "imports never stop"),
+        ("states-order", "outbreak_probability", "so many start infected"),
     ],
 )
 def test_what_does_not_exist_is_null_with_the_reason(model, quantity, words):
@@ -52,3 +54,15 @@ def test_each_strain_has_its_own_number():
     analysis = fadeout.analyze(MODELS / "unseeded-strain.toml")
     assert analysis.r_effective < analysis.r0
     assert "1.498 for 'I1'; 3.996 for 'I2' (not seeded)" in " ".join(analysis.notes_so_far())
+
+
+def test_an_outbreak_that_drifts_downstream_is_major_though_r0_is_below_1():
+    river = fadeout.load(MODELS / "river.toml", beta="0.24 + 0.1 * (index < 60)", **{"patches.count": 60})
+    analysis = fadeout.analyze(river)
+    assert analysis.r0 == pytest.approx(0.96)
+    assert analysis.outbreak_probability == pytest.approx(1 - (0.25 / 0.34) ** 10, abs=2e-3)
+
+
+def test_logistic_growth_has_no_reproduction_number_at_a_crowded_start():
+    analysis = fadeout.analyze("fisher")
+    assert (analysis.r0, analysis.r_effective) == (None, None)

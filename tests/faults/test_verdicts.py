@@ -91,7 +91,7 @@ def test_an_immune_population_is_the_reason_for_no_outbreak():
         ),
         ("ongoing-vaccination", {}, "The effective R at the start is 3."),
         ("seasonal-false-endemic", {}, "The periodic R0, over the cycle of 365, is 0.909;"),
-        ("unseeded-strain", {}, "R0 is 1.5 for what is seeded; a strain or place that is not has 4."),
+        ("unseeded-strain", {}, "R0 is 1.5 for what is seeded, and 4 for a strain or place that is not."),
     ],
 )
 def test_the_number_that_governs_leads(name, settings, opening):
