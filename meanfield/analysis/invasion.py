@@ -197,7 +197,7 @@ class Invasion:
         )
 
     def _inhabited(self, state: Floats) -> Bools:
-        people = state.reshape(self.system.shape).sum(axis=0)
+        people = state.reshape(self.system.shape)[self.process.people].sum(axis=0)
         return np.tile((people > 0) | (not people.any()), len(self.next_generation.rows))
 
     def _growth_rate(self, rates: Rates, reached: Bools) -> float:
