@@ -179,6 +179,9 @@ class Analysis(OdeAnalysis, Result):
                 "The outbreak probability counts imports until the end. The final size lets them go on past it: "
                 f"by the end the ODE has {rounded(total_cases(self._ode))} cases."
             )
+        elif self.final_size and self._is_small and self._noise and self.situation.is_unfinished:
+            so_far = rounded(total_cases(self._ode))
+            notes.append(f"The final size is reached after the end, by which the ODE has {so_far} cases.")
         return notes + self.notes_so_far()
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 
 from fadeout.results.ode_analysis import OdeAnalysis
 from fadeout.wording import moment, rounded, time_span
+from meanfield.analysis.course import stands_still
 from meanfield.analysis.invasion import Invasion
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.ode.solver import Snapshot
@@ -29,6 +30,7 @@ _BISECTIONS = 10
 _MOST_LEVELS = 4
 _GENERATIONS = 3
 _MANY_SEEDS = 0.85  # of R0, left at the start
+_FORGOTTEN = 0.2  # of the gap between R at the start and R0
 
 
 def shown(number: float) -> str:
@@ -85,13 +87,33 @@ class ReproductionNumbers:
         r0, start = self.theory.r0, self.theory.r_effective
         if start is None or r0 is None or not differ(r0, start):
             return start
-        return _finite(self._with_rates_of([0.0], self._invasion.disease_free.without_seeds().ravel())[0])
+        return _finite(self._with_rates_of([0.0], self._uninfected_start)[0])
 
     @cached_property
     def start_governs(self) -> bool:
         """Whether R0 would misjudge the scenario's first cases."""
         r0, start = self.theory.r0, self.with_immunity
         return start is not None and (r0 is None or differ(r0, start))
+
+    @cached_property
+    def start_is_forgotten(self) -> bool:
+        """Whether R comes close to R0 within the first generations, as when vectors multiply."""
+        basic, start = self.basic, self.with_immunity
+        if basic is None or start is None or not self.start_governs or self.scenario.process.varies:
+            return False
+        soon = self._with_rates_of([0.0], self._invasion.soon_after(self._uninfected_start))[0]
+        return bool(abs(soon - basic) < _FORGOTTEN * abs(start - basic))
+
+    @cached_property
+    def stays_too_immune(self) -> bool:
+        """Whether R is below 1 at the start, and nothing changes the rates or the susceptibles."""
+        if not self.start_governs or (self.with_immunity or 0) >= 1 or self.scenario.process.varies:
+            return False
+        return stands_still(self._invasion.disease_free.system, self._uninfected_start)
+
+    @property
+    def _uninfected_start(self) -> Floats:
+        return self._invasion.disease_free.without_seeds().ravel()
 
     @property
     def has_absent_strain(self) -> bool:
@@ -164,6 +186,8 @@ class ReproductionNumbers:
             yield from list(self.changes()) or [plain]
             if self._seeds_matter:
                 yield f"So many start infected that the effective R at the start is {shown(start or 0)}."
+        if start is not None and not self.has_absent_strain and self._invasion.by_strain:
+            yield f"There are several strains or hosts: at the start R is {self._invasion.by_strain}."
         if self.periodic is None and self.schedule and self.scenario.process.period:
             yield "No one moment's value is a threshold, and the periodic R0 is not known."
 
@@ -197,7 +221,7 @@ class ReproductionNumbers:
         if not process.not_in_population:
             with suppress(NoAnswer):
                 number = Invasion(replace(process, not_in_population=tuple(rows))).type_reproduction_number()
-        if not number:
+        if not number or np.isclose(number, r0, rtol=1e-4):
             return
         is_square = np.isclose(number, r0**2, rtol=1e-4)
         is_shed = not any(process.compartments[row] in self._invasion.structure.susceptible for row in rows)

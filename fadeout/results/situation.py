@@ -136,7 +136,7 @@ class Situation:
         """Whether the ODE has cases for ever."""
         if self.has_steady_imports or self.is_steady:
             return True
-        return self._invasion.is_replenished and bool(self.infected.any()) and (self.numbers.long_run or 0) > 1
+        return self._can_persist and bool(self.infected.any())
 
     @cached_property
     def is_unfinished(self) -> bool:
@@ -187,7 +187,7 @@ class Situation:
         process, cases = self.scenario.process, total_cases(self.ode)
         if self.never_stops:
             return None
-        if not self.is_unfinished and self.infected[-1] < 0.5:
+        if not self.is_unfinished and self.infected[-1] < 0.5 and (process.period or not process.varies):
             return cases
         with suppress(NoAnswer, ScenarioError):
             # The file may lift an intervention after the end.
@@ -236,9 +236,7 @@ class Situation:
         process, schedule = self.scenario.process, self.numbers.schedule
         if process.period or self.is_endemic_start or (schedule and schedule[1].min() < 1 < schedule[1].max()):
             return
-        is_regained = self._invasion.is_replenished and (self.numbers.with_immunity or 1) < 1 < (
-            self.numbers.basic or 0
-        )
+        is_regained = self._gains_susceptibles
         if not (schedule or is_regained) or self.rt is None or not self.infected.any():
             return
         times, numbers = self.rt.dropna().to_numpy().T
@@ -276,9 +274,22 @@ class Situation:
     @cached_property
     def _can_spread(self) -> bool:
         numbers = self.numbers
-        if self._invasion.is_replenished and (numbers.long_run or 0) > 1:
+        if self._can_persist or self._gains_susceptibles:
             return True
         return bool((numbers.schedule[1].max() if numbers.schedule else numbers.with_immunity or 0) >= 1)
+
+    @property
+    def _can_persist(self) -> bool:
+        numbers = self.numbers
+        return self._invasion.is_replenished and (numbers.long_run or 0) > 1 and not numbers.stays_too_immune
+
+    @cached_property
+    def _gains_susceptibles(self) -> bool:
+        """Whether Rt rises above 1 in the ODE from a start that is too immune."""
+        numbers = self.numbers
+        if not numbers.start_governs or (numbers.with_immunity or 0) >= 1 or numbers.stays_too_immune:
+            return False
+        return self.rt is not None and bool(self.rt.rt.max() > 1)
 
     @property
     def _has_settled(self) -> bool:

@@ -106,8 +106,14 @@ class Solution(Result):
         }
 
     def notes(self) -> list[str]:
-        """The reason for each None in the headline."""
-        return ["No peak time in the ODE: the infected level off at their highest."] if self._peak_time is None else []
+        """The reason for each None in the headline, and what would mislead in Rt."""
+        period, snapshots = self.scenario.process.period, self.situation.ode.snapshots
+        is_aliased = period and len(snapshots) > 1 and snapshots[1].time >= period / 2
+        notes = {
+            "No peak time in the ODE: the infected level off at their highest.": self._peak_time is None,
+            "Rt is that of single moments, too far apart to follow the cycle of the rates.": is_aliased,
+        }
+        return [note for note, applies in notes.items() if applies]
 
     def plot(self) -> "Figure":
         from fadeout.figures.overview import solution_figure

@@ -97,6 +97,8 @@ class _Verdict:
         is_too_many = minors / runs > probability
         if is_too_many and np.isnan(self.outcomes["extinct_at"][~self.outcomes["major"]]).sum() > minors / 10:
             cause = "the theory assumes that runs continue until they are over"
+        elif is_too_many and self.ode_cases < self.scenario.major and not self.situation.has_imports:
+            cause = "the theory follows the first cases, but even the ODE stops short of a major outbreak"
         elif is_too_many and self.situation.has_imports:
             cause = "the theory follows the last imports past the end, and depletes no susceptibles"
         elif is_too_many:
@@ -182,7 +184,8 @@ class _Verdict:
         """The ODE's deepest trough, and the major outbreaks that have nobody infected in that patch around then."""
         if (self.situation.numbers.periodic or 1) < 1 and not self.situation.has_imports:
             return  # each season's trough is deeper than the last
-        times, rows = self.scenario.times, list(self.scenario.disease.infected)
+        times, carriers = self.scenario.times, self.situation.theory.invasion.structure.infected
+        rows = [row for row, name in enumerate(self.scenario.states) if name in {*carriers, *self.scenario.infected}]
         curves = self.ode.trajectory[:, :, self.scenario.disease.infected_people].sum(axis=2)
         earlier = np.where(times[:, None] <= self.ode.trough_time, curves, 0).max(axis=0)
         # Seeds that thin out at first make no trough, and a fraction of a person makes no wave.
@@ -197,10 +200,13 @@ class _Verdict:
         )
         sample = self.statistics.sample[:, :, patch][self.is_major[: self.statistics.quantile_runs]]
         if len(sample):
-            is_near = _around_trough(times, curves[:, patch], time, depth)
+            is_near, last_peak = _around_trough(times, curves[:, patch], time, depth)
             infected = sample[:, :, rows].sum(axis=2)
-            is_lost = (infected[:, is_near] == 0).any(axis=1)
-            if is_lost.any():
+            has_had = np.logical_or.accumulate((infected > 0) & (times >= last_peak), axis=1)
+            is_lost = (has_had & (infected == 0))[:, is_near].any(axis=1)
+            if not has_had[:, is_near].any():
+                sentence += f", and no {self.noun} has the infection in the wave before it"
+            elif is_lost.any():
                 is_back = is_lost & infected[:, times > times[is_near].max()].any(axis=1)
                 sentence += f": {percent(is_lost.mean())} of {self.noun}s lose the infection there"
                 if is_back.any():
@@ -233,13 +239,13 @@ def _apart(gap: float) -> str:
     return f"{percent(abs(gap))} {'above' if gap > 0 else 'below'}"
 
 
-def _around_trough(times: Floats, curve: Floats, time: float, depth: float) -> Bools:
-    """The output nearest to it, and those between the peaks on either side at which the ODE is not far above it."""
+def _around_trough(times: Floats, curve: Floats, time: float, depth: float) -> tuple[Bools, float]:
+    """The outputs between its two peaks at which the ODE is not far above it, and the time of the first peak."""
     peaks = times[1:-1][(curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:])]
     before, after = peaks[peaks < time].max(initial=-np.inf), peaks[peaks > time].min(initial=np.inf)
     is_near = (times > before) & (times < after) & (curve <= 3 * depth + 3)
     is_near[np.abs(times - time).argmin()] = True
-    return np.asarray(is_near)
+    return np.asarray(is_near), float(before)
 
 
 def verdict(situation: Situation, statistics: EnsembleStatistics, probability: float | None) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from meanfield.analysis.course import stands_still
 from meanfield.analysis.disease_free import DiseaseFree
 from meanfield.analysis.next_generation import (
     NextGeneration,
@@ -19,6 +20,7 @@ from meanfield.analysis.next_generation import (
 from meanfield.analysis.spectra import NoAnswer, certified, spectral_abscissa, spectral_radii
 from meanfield.analysis.traits import caveats
 from meanfield.matrices import Matrix, reachable, submatrix
+from meanfield.ode.integration import Integrator
 from meanfield.ode.solver import Snapshot
 from meanfield.ode.system import MeanField
 from patchmodel.arrays import Bools, Floats
@@ -30,6 +32,7 @@ from patchmodel.process.process import Flow, Process
 from patchmodel.process.structure import structure_of
 
 _MOST_DOUBT = 0.05  # of R0, over the groups that people may have come from
+_GENERATIONS = 10
 
 
 class Invasion:
@@ -48,7 +51,8 @@ class Invasion:
 
     def require_replenished(self) -> None:
         if not self.is_replenished:
-            raise NoAnswer("nothing replenishes the susceptibles, so every outbreak ends")
+            whose = " among people" if self.process.not_in_population else ""
+            raise NoAnswer(f"nothing replenishes the susceptibles, so every outbreak{whose} ends")
 
     @cached_property
     def next_generation(self) -> NextGeneration:
@@ -122,6 +126,18 @@ class Invasion:
     def initial_growth_rate(self) -> float:
         return self._growth_rate(self.at_start, self._reached_at_start)
 
+    def soon_after(self, state: Floats) -> Floats:
+        """This state some ten generations later, had there been no infection."""
+        uninfected = self.disease_free.system
+        if stands_still(uninfected, state):
+            return state
+        infections, transfers, _ = self.next_generation.at(state)
+        pace = max(transfers.sum(axis=0).max(), infections.sum(axis=0).max(), 1e-300)
+        integrator = Integrator(uninfected, state, rough=True)
+        for _step in integrator.steps(min(_GENERATIONS / pace, float(self.process.times[-1]))):
+            pass
+        return integrator.state
+
     def rt(self, snapshots: Sequence[Snapshot]) -> Floats:
         """`r_effective`, and the same at each later snapshot; nan where there is none."""
         numbers, sources, found = np.full(len(snapshots), np.nan), self._sources, {}
@@ -179,12 +195,12 @@ class Invasion:
         """[infected cell]: those seeded or open to imports. With neither, all where anyone lives."""
         matrices = self.next_generation
         sources = (self._start[matrices.cells] > 0) | (self.at_start.imports > 0)
-        if not (sources & self._is_transmitting).any():
-            targets = [self.process.compartments[flow.target] for flow in self.imports if flow.target is not None]
-            sources = self._inhabited(self._start) & np.isin(
-                matrices.compartment_of, targets or matrices.compartment_of
-            )
-        return sources
+        by_row = sources.reshape(len(matrices.rows), -1)
+        at_any_time = _at_any_time(self.imports, self.disease_free.without_seeds())
+        for flow in self.imports:
+            is_open = at_any_time[flow.rate] != 0
+            by_row[list(matrices.rows).index(flow.target)] |= is_open if np.size(is_open) == by_row.shape[1] else True
+        return sources if (sources & self._is_transmitting).any() or self.imports else self._inhabited(self._start)
 
     @cached_property
     def _reached_at_start(self) -> Bools:
@@ -205,26 +221,32 @@ class Invasion:
             raise NoAnswer("no seed or import can become infectious")
         return spectral_abscissa(submatrix(rates.infections - rates.transfers, cells))
 
-    def _other_strains(self, seeded: float) -> Iterator[str]:
-        """Notes on strains that do not feed each other, and on places out of the seeds' reach."""
+    @cached_property
+    def by_strain(self) -> str | None:
+        """R at the start in words, if there are several strains or hosts that do not feed each other."""
         infections, transfers, _ = self.at_start
         names, number = np.unique(self.next_generation.compartment_of, return_inverse=True)
         by_name = Matrix((np.ones(len(number)), (number, np.arange(len(number)))))
         count, strain = connected_components(by_name @ (infections + abs(transfers)) @ by_name.T, connection="strong")
-        is_reached = self._reached_at_start
-        if len(np.unique(strain[number[on_a_path(infections, transfers)]])) > 1:
-            numbers = reproduction_numbers(infections, transfers, strain[number], count)
-            parts = [
-                f"{numbers[each]:.4g} for {listed(names[strain == each].tolist())}"
-                + (" (not seeded)" if not is_reached[strain[number] == each].any() else "")
-                for each in sorted(np.flatnonzero(numbers > 0), key=lambda each: names[strain == each][0])
-            ]
-            if len(parts) > 1:
-                yield (
-                    f"There are several strains or hosts, and at the start R is {'; '.join(parts)}. "
-                    "R0 is the largest of all, and r_effective of those that the seeds lead to."
-                )
-                return
+        if len(np.unique(strain[number[on_a_path(infections, transfers)]])) < 2:
+            return None
+        numbers = reproduction_numbers(infections, transfers, strain[number], count)
+        parts = [
+            f"{numbers[each]:.4g} for {listed(names[strain == each].tolist())}"
+            + (" (not seeded)" if not self._reached_at_start[strain[number] == each].any() else "")
+            for each in sorted(np.flatnonzero(numbers > 0), key=lambda each: names[strain == each][0])
+        ]
+        return "; ".join(parts) if len(parts) > 1 else None
+
+    def _other_strains(self, seeded: float) -> Iterator[str]:
+        """Notes on other strains, and on places out of the seeds' reach."""
+        if self.by_strain:
+            yield (
+                f"There are several strains or hosts, and at the start R is {self.by_strain}. "
+                "R0 is the largest of all, and r_effective of those that the seeds lead to."
+            )
+            return
+        (infections, transfers, _), is_reached = self.at_start, self._reached_at_start
         with suppress(NoAnswer):
             if (
                 not is_reached.all()
@@ -236,18 +258,22 @@ class Invasion:
 def spontaneous(process: Process, flows: Sequence[Flow], empty_rows: Sequence[int]) -> list[Flow]:
     """Those of the flows that can happen, at some time up to the end, while these rows are empty."""
     timeline, found = process.timeline, []
-    # Zero is absorbing, so a rate that is 0 when every function of time is nan is 0 at all times.
-    nodes = in_order(flow.rate for flow in flows)
-    unknown = {node: np.full(node.size or (), np.nan) for node in nodes if node.plain and node.timed}
     moments = list(zip(timeline.edges[:-1] + np.diff(timeline.edges) / 2, timeline.reference_times, strict=True))
     for added in (0, 1, process.start.max()):
         counts = process.start + added
         counts[list(empty_rows)] = 0
-        at_any_time = Evaluation(counts, 0.0, given=unknown)
+        at_any_time = _at_any_time(flows, counts)
         for flow in flows:
             if flow not in found and np.any(at_any_time[flow.rate]):
                 found += [flow] * any(np.any(Evaluation(counts, *each)[flow.rate] > 0) for each in moments)
     return found
+
+
+def _at_any_time(flows: Sequence[Flow], counts: Floats) -> Evaluation:
+    """With nan for every function of time. Zero is absorbing, so a rate that is 0 here is 0 at all times."""
+    nodes = in_order(flow.rate for flow in flows)
+    unknown = {node: np.full(node.size or (), np.nan) for node in nodes if node.plain and node.timed}
+    return Evaluation(counts, 0.0, given=unknown)
 
 
 def _reached(rates: Rates, sources: Bools) -> Bools:

@@ -20,15 +20,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from meanfield.analysis.course import stands_still
 from meanfield.analysis.invasion import Invasion
 from meanfield.analysis.next_generation import on_a_path, reproduction_number
 from meanfield.analysis.spectra import NoAnswer
 from meanfield.analysis.traits import gamma_quadrature
 from meanfield.matrices import Matrix, factorised, reachable, submatrix
-from meanfield.ode.integration import Integrator
 from meanfield.stochastic.outbreak_size import OutbreakSize
 from patchmodel.arrays import Bools, Floats, Ints
+from patchmodel.formulas.nodes import rows_read
 from patchmodel.process.rounding import Rounding
 
 _NO_CONVERGENCE = "the branching process's equations did not converge"
@@ -40,7 +39,7 @@ _TOLERANCE = 1e-11
 _MARGIN = 1e-12
 _SPARSE_ROW = 12  # entries in a row, up to which a factorisation stays sparse
 _DENSE_UP_TO, _DENSE_CLASSES_UP_TO = 600, 100  # cells
-_GENERATIONS, _CHANGE = 10, 0.1
+_CHANGE = 0.1
 _LARGE = 200  # cells
 _MANY_SEEDS = 0.1  # of the population
 _BELOW_THRESHOLD = 0.99
@@ -151,6 +150,7 @@ class Branching:
             factors[cells] = lineages
             return rounding.pgf(factors)
 
+        self._require_no_early_stop()
         has_imports = bool(self._invasion.imports)
         if not (self._changes or has_imports or self._is_amplified):
             if probability := float(1 - of_start(1 - self._survival)):
@@ -173,6 +173,18 @@ class Branching:
         if self._changes or self._is_amplified:
             return self._in_time.probabilities(mean.__matmul__, with_imports=False)
         return np.asarray(np.minimum(mean @ self._survival, 1))
+
+    def _require_no_early_stop(self) -> None:
+        """Refuse where the count of cases itself ends the spread, as under a lockdown after the first hundred."""
+        process, matrices = self._process, self._invasion.next_generation
+        if process.cases_row not in rows_read(flow.rate for flow in process.flows):
+            return
+        counts = self._background.reshape(process.start.shape).copy()
+        people = counts[process.people].sum(axis=0)
+        counts[process.cases_row] += self._major * people / (people.sum() or 1)
+        first, later = (reproduction_number(*matrices.at(state)[:2]) for state in (self._background, counts.ravel()))
+        if later < 1 < first:
+            raise NoAnswer("the rates depend on the cases so far, and take R below 1 before an outbreak is major")
 
     def _require_room_to_spread(self) -> None:
         process, number = self._process, 1.0
@@ -198,15 +210,9 @@ class Branching:
     @cached_property
     def _changes(self) -> bool:
         """Whether the rates vary, or the susceptibles do within the first generations, as when vectors multiply."""
-        uninfected, matrices = self._invasion.disease_free.system, self._invasion.next_generation
-        if self._process.varies or stands_still(uninfected, self._background):
+        if self._process.varies or (soon := self._invasion.soon_after(self._background)) is self._background:
             return self._process.varies
-        infections, transfers, _ = matrices.at(self._background)
-        pace = max(transfers.sum(axis=0).max(), infections.sum(axis=0).max(), 1e-300)
-        integrator = Integrator(uninfected, self._background, rough=True)
-        for _step in integrator.steps(min(_GENERATIONS / pace, float(self._process.times[-1]))):
-            pass
-        later = matrices.at(integrator.state).infections
+        infections, later = (self._invasion.next_generation.at(state).infections for state in (self._background, soon))
         return bool(abs(later - infections).sum() > _CHANGE * max(infections.sum(), later.sum()))
 
     def _cells(self) -> Ints:

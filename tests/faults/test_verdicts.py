@@ -192,3 +192,68 @@ def test_converge_takes_no_gap_between_imports_for_a_fade_out():
     study = fadeout.converge(model("persistence-with-imports"), [0.1, 1], 20, seed=1)
     assert not study.table.fadeout_share.any()
     assert "fade" not in study.verdict
+
+
+def with_flows(flows, initial, infected=("I",), end=300, **disease):
+    ends = [end.strip() for flow in flows for end in flow.split("->")]
+    disease = {"states": [name for name in dict.fromkeys(ends) if name], "infected": list(infected), **disease}
+    patches = {"count": 1, "population": 5000}
+    return fadeout.load(
+        {"time": {"end": end}, "patches": patches, "disease": disease, "flows": flows, "initial": initial}
+    )
+
+
+def test_a_variant_that_is_imported_later_invades():
+    flows = {"S -> I": "0.16 * S * I / N", "S -> J": "0.5 * S * J / N", "I -> R": "I / 5", "J -> R": "J / 5"}
+    summary = fadeout.solve(with_flows(flows | {"-> J": "0.05 * (t > 100)"}, {"I": 5}, "IJ")).summary
+    assert summary["r_effective"] == pytest.approx(2.5 * 0.999)
+    assert "invasion" in summary["situation"]
+    assert "R is 0.7992 for 'I'; 2.498 for 'J'." in summary["verdict"]
+
+
+def test_a_lockdown_by_cases_leaves_no_outbreak_probability():
+    def probability(later):
+        flows = {"S -> I": f"ifelse(cases > 100, {later}, 0.5) * S * I / N", "I -> R": "I / 5"}
+        return fadeout.analyze(with_flows(flows, {"I": 1})).outbreak_probability
+
+    assert (probability(0.1), probability(0.4)) == (None, pytest.approx(0.6))
+
+
+@pytest.mark.parametrize(
+    ("change", "kinds"),
+    [({"P -> S": "P / 100"}, ["invasion", "too_immune"]), ({"P -> I": "0.05 * P * I / N"}, ["too_immune"])],
+)
+def test_an_immune_start_is_an_invasion_only_if_the_protection_wanes(change, kinds):
+    flows = {"S -> I": "0.5 * S * I / N", "I -> R" if "P -> S" in change else "I -> P": "I / 5"} | change
+    summary = fadeout.solve(with_flows(flows, {"I": 5, "P": 4000})).summary
+    assert summary["situation"] == kinds
+    assert ("at first" in summary["verdict"]) == ("invasion" in kinds)
+
+
+def test_r0_governs_a_sweep_where_the_vectors_settle_at_once():
+    flows = {"S -> I": "0.15 * Y * S / N", "I -> R": "I / 5", "X -> Y": "0.15 * X * I / N"}
+    flows |= {"-> X": "0.1 * N", "X ->": "X / 10", "Y ->": "Y / 10"}
+    source = with_flows(flows, {"I": 2, "X": 10_000}, "IY", not_in_population=["X", "Y"])
+    assert sweep(source, **{"flows.-> X": [100, 1000]}).summary["governing_number"] == "r0"
+
+
+def test_a_trough_is_not_blamed_for_runs_that_ended_before_its_wave():
+    flows = {"S -> I": "0.3 * (1 + 0.8 * sin(2 * pi * (t - 200) / 365)) * S * I / N", "I -> R": "I / 5"}
+    verdict = run(with_flows(flows | {"R -> S": "R / 200"}, {"I": 2}, end=730)).verdict
+    assert "no major outbreak has the infection in the wave before it" in verdict
+
+
+def test_rt_at_too_few_times_for_the_cycle_gets_a_note():
+    def notes(every):
+        weekly = model("lockdown-at-zero", beta="0.1 + 0.3 * (t % 7 < 5)", **{"time.end": 70, "time.every": every})
+        return " ".join(fadeout.solve(weekly).summary["notes"])
+
+    assert "single moments" in notes(7)
+    assert "single moments" not in notes(1)
+
+
+def test_compare_follows_a_remnant_past_the_end_of_a_lockdown():
+    flows = {"S -> I": "0.4 * (1 - 0.7 * (20 <= t < 100)) * S * I / N", "I -> R": "I / 5"}
+    b = with_flows(flows, {"I": 10}, end=95)
+    a = fadeout.load(b, **{"flows.S -> I": "0.4 * S * I / N"})
+    assert "3,977 cases in A and 3,464 in B" in fadeout.compare(a, b, runs=4, seed=1, workers=1).verdict

@@ -37,7 +37,9 @@ def verdict(
         opening = [
             *(_extinction(scenario, *survivals.values()) if is_single else _extinction_by_scale(scenario, survivals))
         ]
-        opening += ["The infection can come back from outside, so only a run's last loss counts."] * comes_back
+        opening += [
+            "The infection can come back once nobody is infected, so only a run's last loss counts."
+        ] * comes_back
     parts = (
         opening,
         _absence(table, is_single),

@@ -38,7 +38,7 @@ class Kind:
             has_imports=situation.has_steady_imports,
             is_unfinished=situation.is_unfinished,
             is_replenished=situation.theory.invasion.is_replenished,
-            start_governs=numbers.start_governs,
+            start_governs=numbers.start_governs and not numbers.start_is_forgotten,
             start_sets_threshold=numbers.periodic is not None or numbers.start_sets_threshold,
             has_absent_strain=numbers.has_absent_strain,
             varies=situation.scenario.process.varies,
