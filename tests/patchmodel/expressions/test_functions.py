@@ -1,6 +1,7 @@
 """Roundings, `ifelse` and `sum`, from the parser to the ODE and the engines."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -58,6 +59,20 @@ def test_a_rounding_of_time_is_steps(rate, steps):
 def test_the_period_of_a_rounding(rate):
     assert fadeout.load(births(rate, end=30)).process.period == 7
     assert fadeout.load(births(f"({rate}) + floor(t / 7)", end=30)).process.period is None
+
+
+@pytest.mark.parametrize(
+    ("rate", "period"),
+    [
+        *[(rate, 50) for rate in ("abs(s)", "s^2", "c^4", "3 * s * s", "1 + s * c", "abs(2 * s - c)", "abs(s^3)")],
+        *[(rate, 100) for rate in ("1 + s^3", "abs(s + 0.5)", "1 + s * abs(s)", "1 + s^2 + c", "max(s, 0)")],
+        ("1 + s * sin(pi * t / 25)", 100),
+        ("abs(sin(pi * t / 50 + s))", 100),
+    ],
+)
+def test_the_period_of_a_sine_without_its_sign(rate, period):
+    rate = re.sub(r"\b[sc]\b", lambda name: {"s": "sin", "c": "cos"}[name[0]] + "(pi * t / 50)", rate)
+    assert fadeout.load(births(rate, end=300)).process.period == period
 
 
 def test_steps_and_totals_in_every_engine(engine):
