@@ -17,10 +17,21 @@ _DATE = re.compile(
 )
 # A leading zero, two points or a number such as 2021 mark a date, whereas 1/7/24 and 2000-10-5 may be arithmetic.
 _NO_ARITHMETIC = re.compile(r"\b0\d|\.|\b(?:19|20)(?![05]0)\d\d")
+_MONTH_NAME = r"""(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sept?|oct(?:ober)?
+    |(?:sept|nov|dec)ember|nov|dec)"""
+_NTH = rf"{_DAY}(?:st|nd|rd|th)?"
+_NAMED_DATE = re.compile(
+    rf"""(?<![\w.])(?:
+        (?:{_NTH}[-/.\ ]*{_MONTH_NAME}|{_MONTH_NAME}[-/.\ ]+{_NTH}\b)[-/.,\ ]*{_YEAR}
+      | {_DAY}[-/]{_MONTH_NAME}[-/]\d\d | {_YEAR}[-/\ ]{_MONTH_NAME}[-/\ ]{_DAY} | {_MONTH_NAME}[-/\ ]{_YEAR}
+      | {_NTH}\.?\ (?:of\ )?{_MONTH_NAME} | {_MONTH_NAME}\ {_NTH}
+    )\b""",
+    re.VERBOSE | re.IGNORECASE,
+)
 _NO_OPERAND = r"\s*(?:$|[)*/^,<>=!@])"
 _PERCENTAGE = re.compile(
     rf"""(?<![\w.])(?P<number>\d+\.?\d*|\.\d+)(?:
-        \s*%(?:{_NO_OPERAND}|\s*[-+]\s)
+        \s*%(?:{_NO_OPERAND}|\s*[-+]\s|\s*\((?:\s*1\s*-)?[\s(]*[^()]*[<>=])
       | %(?:\+|-(?!\d+(?![\d.]))|\s+[-+]|\s+[^\W\d])
     )
     | [\w)]%(?:{_NO_OPERAND}|\s*[-+]\s)""",
@@ -45,6 +56,12 @@ def refuse_dates(text: str) -> None:
     for match in _DATE.finditer(text):
         if _NO_ARITHMETIC.search(match[0]):
             raise date_error(match[0], is_arithmetic="." not in match[0])
+
+
+def refuse_named_dates(text: str) -> None:
+    """Only for a text that could not be read, since a parameter may have the name of a month."""
+    if match := _NAMED_DATE.search(text):
+        raise date_error(match[0]) from None
 
 
 def as_time(expression: Expression) -> Expression:

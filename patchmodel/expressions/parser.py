@@ -59,7 +59,11 @@ def parse(text: str, lookup: Callable[[str], Expression]) -> Expression:
         raise ScenarioError("the expression is empty; write a number or a formula")
     misreadings.refuse_dates(text)
     misreadings.refuse_percentages(text)
-    return _Parser(unicodedata.normalize("NFC", text), lookup).whole()
+    try:
+        return _Parser(unicodedata.normalize("NFC", text), lookup).whole()
+    except ScenarioError:
+        misreadings.refuse_named_dates(text)
+        raise
 
 
 class _Parser:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -22,6 +23,7 @@ from patchmodel.expressions.tree import (
     Expression,
     Number,
     People,
+    PerPair,
     PerPatch,
     Schedule,
     Time,
@@ -39,6 +41,8 @@ _MOST_NOTICES = 3
 _NEVER = 1e8  # a threshold from here on, or one of these, is meant to turn something off
 _OTHER_NEVERS = (999, 9999, 99_999, 999_999, 1e6)
 _FACTOR_COMPARED = re.compile(r"([^<>]*[^*]\*\s*)([^\W\d]\w*\s*[<>]=?\s*[\w.]+)([^<>]*)")
+_RATE_TIMES_CLOCK = re.compile(r"(?<!\d)0?\.\d+\s*\*\s*t\s*[<>]")  # unlike 365 * t, this is no change of units
+_TYPED_CYCLE = re.compile(r"[t\d\W]*%[t\d\W]*")  # without a parameter that might be set to turn it off
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,9 @@ class Ranges:
                     return 0.0, 1.0
                 case Call("divide", (Total(part), Total(whole))) if is_part(part, whole, self.not_in_population):
                     return 0.0, 1.0
+                case Call("remainder", (dividend, Number(divisor) as cycle)) if divisor > 0:
+                    low, high = intervals.remainder(within(dividend), within(cycle))
+                    return low, np.minimum(high, np.nextafter(divisor, 0))
                 case Call(operation, arguments):
                     return OPERATIONS[operation].bounds(*map(within, arguments))
                 case Schedule(times, values):
@@ -133,20 +140,20 @@ def idle_notices(rates: Iterable[Quantity], process: Process, scale: float, sett
     known: set[Quantity] = set()
     seen: set[Expression] = set()
 
-    def review(quantity: Quantity) -> None:
+    def review(quantity: Quantity, rate: Quantity) -> None:
         if quantity not in known and len(notices) < _MOST_NOTICES:
             known.add(quantity)
             for used in quantity.uses:
-                review(used)
+                review(used, rate)
             own = list(quantity.expression.walk(seen))
-            notices.extend(f"{quantity.key}: {text}" for text in _findings(quantity, own, ranges))
+            notices.extend(f"{quantity.key}: {text}" for text in _findings(quantity, rate, own, ranges))
 
     for rate in rates:
-        review(rate)
+        review(rate, rate)
     return list(dict.fromkeys(notices))[:_MOST_NOTICES]
 
 
-def _findings(quantity: Quantity, nodes: list[Expression], ranges: Ranges) -> Iterator[str]:
+def _findings(quantity: Quantity, rate: Quantity, nodes: list[Expression], ranges: Ranges) -> Iterator[str]:
     for steps in (node for node in nodes if isinstance(node, Schedule) and not ranges.end_was_set):
         if (later := steps.times[steps.times > 0]).size and later[0] >= ranges.end and not _means_never(later[0]):
             yield f"its first step, at t = {later[0]:g}, {_too_late(ranges)}"
@@ -154,11 +161,46 @@ def _findings(quantity: Quantity, nodes: list[Expression], ranges: Ranges) -> It
     changing = [node for node in written if node.contains(Time, Schedule, People, Cases)]
     for condition in changing:
         if _is_instant(condition):
-            yield _instant(condition)
+            yield _instant(condition, ranges)
         elif text := _constant(condition, changing, ranges):
             yield text
-        elif condition is quantity.expression and quantity.key.startswith("flows") and (meant := _bracketed(condition)):
+        elif condition is quantity.expression and _is_rate(condition, rate) and (meant := _bracketed(condition)):
             yield f"the whole rate is the comparison {quoted(condition.text)}, which is 1 or 0; {meant}"
+    for node in nodes if len(changing) > 1 else ():
+        if isinstance(node, Call) and node.operation == "multiply" and not node.text:
+            yield from _exclusive([factor for factor in _factors(node) if factor in changing], ranges)
+
+
+def _is_rate(condition: Call, rate: Quantity) -> bool:
+    """Whether it stands for a rate constant. A switch has one beside it."""
+    beside = rate.expression.walk({condition})
+    has_constant = any(isinstance(node, Number | PerPatch | PerPair | Schedule) for node in beside)
+    return not has_constant or bool(_RATE_TIMES_CLOCK.search(condition.text))
+
+
+def _factors(product: Call) -> list[Call]:
+    """Each once, and a chain of comparisons as one."""
+    seen: set[Expression] = set()
+    found, queue = [], [product]
+    while queue:
+        if (node := queue.pop()) not in seen:
+            seen.add(node)
+            if node.operation == "multiply" and not node.text:
+                queue += (each for each in node.arguments[::-1] if isinstance(each, Call))
+            else:
+                found.append(node)
+    return found
+
+
+def _exclusive(conditions: list[Call], ranges: Ranges) -> Iterator[str]:
+    stop = ranges.end * math.pi / 3  # no piece ends at a round time, so a window of length 0 passes as deliberate
+    for pair in combinations(conditions, 2):
+        is_empty = all(ranges.is_always(0, Call("multiply", pair), *span) for span in ((0, stop), (stop, math.inf)))
+        if is_empty and not any(ranges.is_always(0, each, 0, ranges.end * (1 - 1e-12)) for each in pair):
+            yield (
+                f"{quoted(pair[0].text)} and {quoted(pair[1].text)} are never true together, so their product is "
+                "always 0; check the thresholds, or add the two if either is meant"
+            )
 
 
 def _links(condition: Expression) -> list[Call]:
@@ -187,17 +229,29 @@ def _is_instant(condition: Call) -> bool:
     return condition.operation in ("equal", "not_equal") and sum(map(_clocks, condition.arguments)) == 1
 
 
-def _instant(condition: Call) -> str:
+def _is_unit_window(gap: Expression, ranges: Ranges) -> bool:
+    """Whether `0 <= gap < 1` lasts one unit of time: the gap keeps pace with t, and is both in and out of that."""
+    times, step = ranges.end * np.sqrt([0.02, 0.13, 0.31, 0.59, 0.97]), 1e-4
+    now, soon = (np.array([ranges.bounds(gap, t, t)[0].min() for t in times + shift]) for shift in (0, step))
+    if not (np.isfinite(now).all() and np.isclose(soon - now, step, rtol=1e-3, atol=0).any()):
+        return False
+    is_reached = not ranges.is_always(1, Call("less", (gap, Number(0.0))), 0, math.inf)
+    return is_reached and bool(np.floor(now).any())
+
+
+def _instant(condition: Call, ranges: Ranges) -> str:
     sides = [side.strip() for side in re.split("[=!]=", condition.text)]
-    window = "10 <= t < 11"
-    if len(sides) == 2:
-        running, moment = sides if _clocks(condition.arguments[0]) else sides[::-1]
+    order = 1 if _clocks(condition.arguments[0]) else -1
+    part = "the first" if condition.operation == "equal" else "all but the first"
+    window, advice = "t % 7 < 1", f"use '<': for example, for {part} of every 7 units, write"
+    if len(sides) == 2 and _is_unit_window(Call("subtract", condition.arguments[::order]), ranges):
+        (running, moment), advice = sides[::order], "write"
         after = f"{float(moment) + 1:.12g}" if re.fullmatch(r"[0-9]+\.?[0-9]*", moment) else f"{moment} + 1"
         window = f"{moment} <= {running} < {after}"
     verb, meant = ("holds", window) if condition.operation == "equal" else ("fails", f"1 - ({window})")
     return (
         f"{quoted(condition.text)} {verb} only for an instant, which has no effect, since time is continuous; "
-        f"for a span of time, write {quoted(f'({meant})', 200)}"
+        f"for a span of time, {advice} {quoted(f'({meant})', 200)}"
     )
 
 
@@ -207,7 +261,9 @@ def _constant(condition: Call, beside: list[Call], ranges: Ranges) -> str | None
     is_never = ranges.is_always(0, condition, 0, before_end)
     if not (is_never or ranges.is_always(1, condition, 0, end)):
         return None
-    if any(_is_deliberate(link, ranges, before_end if is_never else end) for link in _links(condition)):
+    is_slip = is_never and _TYPED_CYCLE.fullmatch(condition.text)
+    stop = before_end if is_never else end
+    if not is_slip and any(_is_deliberate(link, ranges, stop) for link in _links(condition)):
         return None
     is_late = not ranges.is_always(not is_never, condition, end, math.inf)
     # In (t > 30) * (t < 400), an intervention only outlasts the run.
@@ -235,7 +291,7 @@ def _bracketed(condition: Call) -> str | None:
 def _is_deliberate(comparison: Call, ranges: Ranges, stop: float) -> bool:
     """A threshold at the very edge of the range, as in `t >= 0`, or far beyond it, turns something on or off."""
     low, _ = intervals.absolute(ranges.bounds(Call("subtract", comparison.arguments), 0, stop))
-    is_at_edge = low.min() == 0 and any(ranges.is_always(value, comparison, 0, stop) for value in (0, 1))
+    is_at_edge = low.min() < 1e-11 and any(ranges.is_always(value, comparison, 0, stop) for value in (0, 1))
     numbers = (node.value for node in comparison.walk() if isinstance(node, Number))
     return bool(is_at_edge or low.min() >= _NEVER or any(map(_means_never, numbers)))
 

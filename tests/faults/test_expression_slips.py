@@ -62,6 +62,7 @@ def test_missing_brackets_are_noticed_and_offered():
     [
         *("2020-3-20", "2020/03/20", "20/03/2020", "20/3/2020", "3/20/20", "20.03.2020", "20.3.20", "20-3-20"),
         *("12/25/2020", "2000-01-01", "2020-03", "20/03", "'2020-03-20'", "2020-03-20T12:00", "1/3/2000"),
+        *("20-Mar-2020", "20-mar-20", "20 March", "March 20, 2020", "20th of March", "2020-Mar-20", "20MAR2020"),
     ],
 )
 def test_dates_in_other_forms(date):
@@ -73,6 +74,10 @@ def test_dates_in_other_forms(date):
         sir(end=date, every=1),
     ):
         assert "looks like a date" in refusal(source)
+
+
+def test_a_parameter_named_like_a_month():
+    assert not notices("2020-mar-20", mar=3)
 
 
 def test_a_bare_date():
@@ -94,7 +99,11 @@ def test_arithmetic_that_resembles_a_slip(text, value):
 
 
 @pytest.mark.parametrize(
-    "text", ["5 % + 1", "5% * S", "5%", "5 %", "(1 - 5%)", "5% - t", "5%-t", "5%+1", "5% S", "5% of S", "I / N > 5%"]
+    "text",
+    [
+        *("5 % + 1", "5% * S", "5%", "5 %", "(1 - 5%)", "5% - t", "5%-t", "5%+1", "5% S", "5% of S", "I / N > 5%"),
+        *("1 - 5%(t>20)", "5% (10 < t < 20)", "5%(1 - (t > 20))"),
+    ],
 )
 def test_percentages_in_other_forms(text):
     assert refusal(sir(beta=text)).endswith("for 5%, write 0.05")
@@ -106,6 +115,8 @@ def test_percentages_in_other_forms(text):
         ("10 == t", "(10 <= t < 11)"),
         ("t == day", "(day <= t < day + 1)"),
         ("t % 7 == 0", "(0 <= t % 7 < 1)"),
+        ("t == 7 * floor(t / 7)", "(7 * floor(t / 7) <= t < 7 * floor(t / 7) + 1)"),
+        *[(text, "(t % 7 < 1)") for text in ("t/7 == floor(t/7)", "t/7 % 1 == 0", "t % 7 == 7", "t % 1 == 0")],
         ("t != 10", "(1 - (10 <= t < 11))"),
         ("ifelse(t - 7 * floor(t / 7) == 3, 1, 0)", "(3 <= t - 7 * floor(t / 7) < 4)"),
     ],
@@ -127,6 +138,12 @@ def test_instants_in_other_forms(text, meant):
         ("400 <= t < 430", "is never true"),
         ("200 < t < 100", "is never true"),
         ("t % 7 > 8", "is never true"),
+        ("t % 7 > 7", "is never true"),
+        ("t % 7 >= 7", "is never true"),
+        ("0.4 - 0.3 * (t > 60) * (t < 30)", "'t > 60' and 't < 30' are never true together"),
+        ("(t < 30) * I * (60 < t < 90) * 2", "are never true together"),
+        ("0.4 * t < 30", "write '0.4 * (t < 30)'"),
+        ("0.1 + 0.3 * t < 30", "write '0.1 + 0.3 * (t < 30)'"),
         ("0.4 - 0.3 * t < 20", "write '0.4 - 0.3 * (t < 20)'"),
         ({"times": [0, 400], "values": [1, 0]}, "its first step, at t = 400"),
         ("I > 2000", "is never true among 1,000 people"),
@@ -140,6 +157,15 @@ def test_what_never_flips(text, words):
     assert words in notice
 
 
+def test_a_rate_constant_that_is_one_comparison():
+    (notice,) = notices("b * t < 30", flows={"S -> R": "switch * S * I / N"}, b=0.4)
+    assert hint(notice) == "b * (t < 30)"
+
+
+def test_a_cycle_that_a_parameter_turns_off():
+    assert not notices("t % 7 >= workdays", workdays=7)
+
+
 def test_a_flow_that_is_one_comparison():
     (notice,) = notices(1, flows={"S -> R": "0.01 * switch * S * t > 10"})
     assert hint(notice) == "0.01 * switch * S * (t > 10)"
@@ -151,6 +177,7 @@ def test_a_flow_that_is_one_comparison():
         *("index == 1", "t >= 0", "t > 0", "t < 0", "t <= 300", "t < 300", "0 * (t > 30)", "floor(t) == 10"),
         *("min(t, 30) == 30", "30 <= t < 400", "(t > 30) * (t < 400)", "t % 7 < 7", "t > 1e9"),
         *("t > 9999", "t > 1 / 0", "1e9 < t < 1e9 + 30", "I > 1e9", "I >= 0", "I == 0", "I / N > 0.9", "I > 999.5"),
+        *("t > 30", "t / 7 < 4", "365.25 * t > 3000", "0.1 * I > 20", "(t > 75) * (t < 75)", "(t < 30) + (t > 60)"),
         {"times": [0, 30, 400], "values": [1, 0, 1]},
     ],
 )
