@@ -199,7 +199,7 @@ class Invasion:
         at_any_time = _at_any_time(self.imports, self.disease_free.without_seeds())
         for flow in self.imports:
             is_open = at_any_time[flow.rate] != 0
-            by_row[list(matrices.rows).index(flow.target)] |= is_open if np.size(is_open) == by_row.shape[1] else True
+            by_row[np.array(matrices.rows) == flow.target] |= is_open if np.size(is_open) == by_row.shape[1] else True
         return sources if (sources & self._is_transmitting).any() or self.imports else self._inhabited(self._start)
 
     @cached_property
