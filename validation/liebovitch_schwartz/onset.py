@@ -44,7 +44,7 @@ def _equilibria() -> Iterator[Claim]:
         text = f"(19) total infected at r₂ = {back}"
         yield Claim.near(text, PATCHES.total_infected(), float(PATCHES.N @ steady[:, 1]), relative=STEADY_ERROR)
     for beta, period, damping in zip(PATCHES.beta, PATCHES.period(), PATCHES.damping(), strict=True):
-        endemic = fadeout.analyze(fadeout.load("migration-onset", beta=beta)).endemic or {}
+        endemic = fadeout.analyze(fadeout.load("migration-onset", beta=beta, onset=0)).endemic or {}
         # Damping lengthens the period by half of this.
         neglected = (damping * period / (2 * np.pi)) ** 2
         yield Claim.near(f"(35) period in years at β = {beta:g}", period, endemic.get("period"), relative=neglected)
