@@ -131,7 +131,7 @@ def _draw_top(
         below.plot(rt.time, rt.rt, color=VERMILION, linewidth=1.5)
         below.set(xlabel=left.get_xlabel(), ylabel="Rt (ODE)", ylim=(0, 1.15 * max(rt.rt.max(), 1.1)))
         if len(scenario.patches) > 1:
-            below.set_title("Rt is above 1 while the infection can grow anywhere", fontsize="small", color=GREY)
+            below.set_title("Rt is above 1 while the infection can grow in some patch", fontsize="small", color=GREY)
 
 
 def _draw_maps(scenario: Scenario, curves: Curves, counts: Floats, area: SubFigure) -> None:
