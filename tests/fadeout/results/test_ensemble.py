@@ -96,8 +96,9 @@ def test_a_share_is_never_rounded_to_none_or_all(share, text):
 def test_the_figure_has_the_ode_of_each_patch():
     ensemble = fadeout.simulate(TOWNS, 5, seed=1)
     panels = {axes.get_title("left") or axes.get_ylabel(): axes for axes in ensemble.plot().axes}
-    assert set(panels) == {"All patches", "Rt (ODE)", "Final sizes of 5 runs", "A", "B"}
-    assert np.array_equal(panels["Rt (ODE)"].lines[-1].get_ydata(), ensemble.rt.rt)
+    rt = "Rt is above 1 while the infection can grow in some patch"
+    assert set(panels) == {"All patches", rt, "Final sizes of 5 runs", "A", "B"}
+    assert np.array_equal(panels[rt].lines[-1].get_ydata(), ensemble.rt.rt)
     (line,) = (line for line in panels["B"].lines if line.get_label() == "ODE")
     assert np.array_equal(line.get_ydata(), ensemble.ode.trajectories.query("patch == 'B'").I)
 
