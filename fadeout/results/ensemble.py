@@ -255,7 +255,7 @@ def simulate(
         theory = Analysis(scenario)
         ode = Solution(scenario, solver.solve(scenario.process, scenario.burn_in), theory)
         if line_list:
-            seeds = scenario.process.start[scenario.process.infected_people].sum()
+            seeds = scenario.process.seeds
             refuse_long_list(job.runs * (seeds + ode.cases), "infections, as the ODE expects them in all runs,")
         job.announce([ode.curves.events])
         statistics = (RecordingStatistics if extension else EnsembleStatistics)(

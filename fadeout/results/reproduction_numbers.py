@@ -104,16 +104,20 @@ class ReproductionNumbers:
         soon = self._with_rates_of([0.0], self._invasion.soon_after(self._uninfected_start))[0]
         return bool(abs(soon - basic) < _FORGOTTEN * abs(start - basic))
 
+    @property
+    def starts_below_threshold(self) -> bool:
+        return self.start_governs and (self.with_immunity or 0) < 1
+
     @cached_property
     def stays_too_immune(self) -> bool:
         """Whether R is below 1 at the start, and nothing changes the rates or the susceptibles."""
-        if not self.start_governs or (self.with_immunity or 0) >= 1 or self.scenario.process.varies:
+        if not self.starts_below_threshold or self.scenario.process.varies:
             return False
         return stands_still(self._invasion.disease_free.system, self._uninfected_start)
 
     @property
     def _uninfected_start(self) -> Floats:
-        return self._invasion.disease_free.without_seeds().ravel()
+        return self._invasion.disease_free.without_seeds.ravel()
 
     @property
     def has_absent_strain(self) -> bool:
@@ -285,8 +289,7 @@ class ReproductionNumbers:
 
     @property
     def _background(self) -> Floats:
-        process = self.scenario.process
-        return process.settled(process.residents).ravel() if self.start_governs else self._invasion.equilibrium
+        return self._invasion.start if self.start_governs else self._invasion.equilibrium
 
     def _with_rates_of(self, times: Sequence[float] | Floats, state: Floats) -> Floats:
         """R in this state at each time, or nan."""

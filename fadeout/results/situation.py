@@ -77,7 +77,7 @@ class Situation:
     def is_endemic_start(self) -> bool:
         """Whether the infection is established at the start: it lasts, and it neither grows from few nor fast."""
         start, process = self.theory.r_effective, self.scenario.process
-        if start is None or not self._invasion.is_replenished or not process.start[process.infected_people].any():
+        if start is None or not self._invasion.is_replenished or not process.seeds:
             return False
         basic, lasting = self.numbers.basic, self.numbers.periodic or self.numbers.basic
         if basic and lasting:
@@ -192,7 +192,7 @@ class Situation:
         with suppress(NoAnswer, ScenarioError):
             # The file may lift an intervention after the end.
             invasion = self._invasion if process.period else Invasion(process.until(_FURTHER * process.times[-1]))
-            return float(final_size(invasion, lambda: False)[0].sum() - process.start[process.infected_people].sum())
+            return float(final_size(invasion, lambda: False)[0].sum() - process.seeds)
         return None
 
     def opening(self) -> Iterator[str]:
@@ -287,7 +287,7 @@ class Situation:
     def _gains_susceptibles(self) -> bool:
         """Whether Rt rises above 1 in the ODE from a start that is too immune."""
         numbers = self.numbers
-        if not numbers.start_governs or (numbers.with_immunity or 0) >= 1 or numbers.stays_too_immune:
+        if not numbers.starts_below_threshold or numbers.stays_too_immune:
             return False
         return self.rt is not None and bool(self.rt.rt.max() > 1)
 
@@ -313,7 +313,7 @@ class Situation:
 
     def _import_rate(self, time: float) -> float:
         with suppress(NoAnswer):
-            state = self._invasion.disease_free.without_seeds().ravel()
+            state = self._invasion.disease_free.without_seeds.ravel()
             return float(self._invasion.next_generation.at(state, time).imports.sum())
         return 0.0
 

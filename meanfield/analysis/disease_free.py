@@ -46,6 +46,7 @@ class DiseaseFree:
         """[cell]: the equilibrium that `start` reaches, or else `start`."""
         return self.relaxed.state if self.relaxed.long_run is LongRun.STEADY else self.start.ravel()
 
+    @cached_property
     def without_seeds(self) -> Floats:
         """[row, subpopulation]: the initial counts with their immunity, but with the listed infected uninfected."""
         seeds = set(self._names[list(self._process.infected)])

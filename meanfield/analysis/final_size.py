@@ -79,8 +79,7 @@ def _over_cycles(invasion: Invasion, period: float) -> tuple[Floats, float]:
     system = MeanField(process.until(last))
     integrator, earlier = Integrator(system, process.start), None
     while horizon <= last:
-        for _step in integrator.steps(horizon):
-            pass
+        integrator.advance(horizon)
         counts = process.by_home(integrator.state.reshape(system.shape))
         cases, infected = counts[:, process.cases_row], counts[:, list(process.infected)].sum(axis=1)
         if (
@@ -106,8 +105,7 @@ def _doubling_horizons(integrator: Integrator) -> Iterator[float]:
     """Integrate to the scenario's end, then to twice that time and so on, within the limits on effort."""
     system = integrator.system
     horizon, steps_left, doublings = float(system.process.times[-1]), _MOST_STEPS, 0
-    for _step in integrator.steps(horizon):
-        pass
+    integrator.advance(horizon)
     while steps_left and doublings < _MOST_DOUBLINGS and horizon < _MOST_TIME:
         yield horizon
         cases = integrator.state.reshape(system.shape)[system.process.cases_row].sum()

@@ -102,7 +102,7 @@ class Invasion:
 
     @cached_property
     def at_start(self) -> Rates:
-        return self.next_generation.at(self._start)
+        return self.next_generation.at(self.start)
 
     def r0(self) -> float:
         return reproduction_number(*self.at_equilibrium[:2])
@@ -134,8 +134,7 @@ class Invasion:
         infections, transfers, _ = self.next_generation.at(state)
         pace = max(transfers.sum(axis=0).max(), infections.sum(axis=0).max(), 1e-300)
         integrator = Integrator(uninfected, state, rough=True)
-        for _step in integrator.steps(min(_GENERATIONS / pace, float(self.process.times[-1]))):
-            pass
+        integrator.advance(min(_GENERATIONS / pace, float(self.process.times[-1])))
         return integrator.state
 
     def rt(self, snapshots: Sequence[Snapshot]) -> Floats:
@@ -187,20 +186,21 @@ class Invasion:
         return bool((sources - {None} or sources) & supplied)
 
     @cached_property
-    def _start(self) -> Floats:
+    def start(self) -> Floats:
+        """[cell]: the initial counts, with commuters settled."""
         return self.process.settled(self.process.residents).ravel()
 
     @cached_property
     def _sources(self) -> Bools:
         """[infected cell]: those seeded or open to imports. With neither, all where anyone lives."""
         matrices = self.next_generation
-        sources = (self._start[matrices.cells] > 0) | (self.at_start.imports > 0)
+        sources = (self.start[matrices.cells] > 0) | (self.at_start.imports > 0)
         by_row = sources.reshape(len(matrices.rows), -1)
-        at_any_time = _at_any_time(self.imports, self.disease_free.without_seeds())
+        at_any_time = _at_any_time(self.imports, self.disease_free.without_seeds)
         for flow in self.imports:
             is_open = at_any_time[flow.rate] != 0
             by_row[np.array(matrices.rows) == flow.target] |= is_open if np.size(is_open) == by_row.shape[1] else True
-        return sources if (sources & self._is_transmitting).any() or self.imports else self._inhabited(self._start)
+        return sources if (sources & self._is_transmitting).any() or self.imports else self._inhabited(self.start)
 
     @cached_property
     def _reached_at_start(self) -> Bools:

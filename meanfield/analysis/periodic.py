@@ -86,8 +86,7 @@ def _periodic_orbit(system: MeanField, start: Floats, period: float) -> Floats:
     people = start[active].mean() or 1.0
     for cycle in range(_MOST_CYCLES):
         integrator = Integrator(system, state, rough=True)
-        for _step in integrator.steps(period):
-            pass
+        integrator.advance(period)
         images.append(integrator.state)
         residuals.append((integrator.state - state)[active])
         if abs(residuals[-1]).max(initial=0) < 1e-9 * integrator.state[active].max(initial=1):

@@ -106,6 +106,10 @@ class Integrator:
                 self.rates.reference_time = float(timeline.reference_times[self._epoch])
             yield from self._segment(min(until, timeline.edges[self._epoch + 1]), until)
 
+    def advance(self, until: float) -> None:
+        for _step in self.steps(until):
+            pass
+
     def _solver(self, stop: float) -> OdeSolver:
         """Its time starts at 0, where floats are dense enough for the fastest transient."""
         rates, tolerances, origin = self.rates, self._tolerances, self.time

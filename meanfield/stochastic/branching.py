@@ -188,7 +188,7 @@ class Branching:
 
     def _require_room_to_spread(self) -> None:
         process, number = self._process, 1.0
-        if process.start[process.infected_people].sum() > _MANY_SEEDS * process.start[process.people].sum():
+        if process.seeds > _MANY_SEEDS * process.start[process.people].sum():
             with suppress(NoAnswer):
                 number = self._invasion.r_effective
         if number < _BELOW_THRESHOLD:
@@ -225,7 +225,7 @@ class Branching:
     def _background(self) -> Floats:
         """[cell]. An empty place gets a trace of those who move in, so that S / N is theirs."""
         system, place = self._invasion.system, self._process.metapopulation.place_of
-        counts = self._invasion.disease_free.without_seeds().copy()
+        counts = self._invasion.disease_free.without_seeds.copy()
         for _ in range(_FARTHEST_EMPTY_PLACE):
             is_empty = np.bincount(place, counts[self._process.people].sum(axis=0))[place] == 0
             if not is_empty.any():

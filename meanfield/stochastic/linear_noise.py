@@ -66,7 +66,7 @@ def scatter(system: MeanField, effort: float = FULL_EFFORT) -> LinearNoise:
 def final_size_deviations(system: MeanField, horizon: float, size: float) -> Floats:
     """[patch], and the total last: of the cases, at a time by which an outbreak of this size is over."""
     # Midway, runs differ mostly in their timing. That variance exceeds the last by size / seeds, and has to cancel.
-    seeds = system.process.start[system.process.infected_people].sum()
+    seeds = system.process.seeds
     result = _linear_noise(system, np.array([0, horizon]), _COARSE if size <= 2000 * seeds else _FINE, FULL_EFFORT)
     if result.holds_until < horizon:
         raise NoAnswer(end_reason(result))

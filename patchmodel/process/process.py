@@ -185,6 +185,11 @@ class Process:
         """The rows that count for prevalence and the final size."""
         return [row for row in self.infected if row not in self.not_in_population]
 
+    @property
+    def seeds(self) -> float:
+        """The people who start infected."""
+        return float(self.start[self.infected_people].sum())
+
     def infects(self, flow: Flow) -> bool:
         """Whether it is incidence: it makes cases, or infects vectors or a reservoir."""
         return flow.is_case or (flow.target in self.infected and flow.source not in self.infected)

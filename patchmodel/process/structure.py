@@ -52,7 +52,7 @@ def _infer(process: Process) -> Structure:
     groups = graph.groups(susceptible, infected)
     return Structure(
         infected=frozenset(infected),
-        transmitting=frozenset(_reach(graph.moves.subgraph(infected).reverse(), infectious)),
+        transmitting=frozenset(reach(graph.moves.subgraph(infected).reverse(), infectious)),
         infectious=frozenset(infectious),
         susceptible=frozenset(susceptible),
         groups=frozenset(groups),
@@ -92,9 +92,9 @@ class _FlowGraph:
             if each.source and each.target and each.drivers
             for name in each.drivers & self._after({each.target}, past={each.source})
         }
-        self._downstream = _reach(self._graph([*self.moves.edges, *driving]), self.listed | contagious)
+        self._downstream = reach(self._graph([*self.moves.edges, *driving]), self.listed | contagious)
         spontaneous = [(each.source, each.target) for each in self.arrows if each.is_spontaneous]
-        upstream = _reach(self._graph([*spontaneous, *driving]).reverse(), self.listed)
+        upstream = reach(self._graph([*spontaneous, *driving]).reverse(), self.listed)
         self._exposures = [each for each in self.arrows if self.is_infection(each, upstream, upstream)]
 
     def _graph(self, edges: Iterable[tuple[str | None, str | None]]) -> nx.DiGraph:
@@ -166,11 +166,11 @@ class _FlowGraph:
                 best = max(map(rank, own))
                 roots |= {name for name in own if rank(name) == best}
         healthy = [each for each in self.arrows if each not in self._exposures and each.target not in self.listed]
-        return _reach(self._graph((each.source, each.target) for each in healthy), roots)
+        return reach(self._graph((each.source, each.target) for each in healthy), roots)
 
     def _after(self, sources: Set[str], past: Set[str]) -> set[str]:
         """Where people can go from the sources. A path may end in, but not go `past`, the others."""
-        return _reach(self._graph(edge for edge in self.moves.edges if edge[0] not in past - sources), sources)
+        return reach(self._graph(edge for edge in self.moves.edges if edge[0] not in past - sources), sources)
 
     def groups(self, susceptible: Set[str], infected: Set[str]) -> set[str]:
         """Without the partly immune: those less susceptible than a group that can be regained only through them."""
@@ -185,7 +185,7 @@ class _FlowGraph:
     def origins(self, groups: Set[str], infected: Set[str]) -> Iterator[tuple[str, frozenset[str]]]:
         after_infection = self._after(infected, past=groups)
         # Larvae, juveniles and other species lead to susceptibles, are born, or set a flow off.
-        lasting = _reach(self.moves.reverse(), groups) | {each.target for each in self.arrows if each.source is None}
+        lasting = reach(self.moves.reverse(), groups) | {each.target for each in self.arrows if each.source is None}
         lasting |= {name for each in self.arrows if each.source for name in each.drivers}
         reached = {group: self._after({group}, past=groups) for group in groups}
         for name in self._nodes:
@@ -203,7 +203,7 @@ def _share_force_of_infection(one: _Arrow, other: _Arrow) -> bool:
     return isclose(one.spontaneous_rate * other.rate, other.spontaneous_rate * one.rate, rel_tol=1e-6)
 
 
-def _reach(graph: nx.DiGraph, sources: Iterable[str]) -> set[str]:
+def reach(graph: nx.DiGraph, sources: Iterable[str]) -> set[str]:
     return {name for layer in nx.bfs_layers(graph, list(sources)) for name in layer}
 
 

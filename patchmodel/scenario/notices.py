@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 
 from patchmodel.arrays import Floats, first_true
@@ -11,7 +10,7 @@ from patchmodel.errors import listed, quoted
 from patchmodel.expressions.tree import People
 from patchmodel.files.writing import inline
 from patchmodel.process.process import Process
-from patchmodel.process.structure import structure_of
+from patchmodel.process.structure import reach, structure_of
 from patchmodel.scenario.diagram import Diagram
 from patchmodel.values.names import Quantity
 
@@ -189,7 +188,7 @@ class Review:
         silent = structure.infected - structure.infectious
         entries = {target for source, target in moves.edges if source not in structure.infected and target in silent}
         entries |= {name for name in silent if not moves.in_degree(name)}
-        latent = {name for layer in nx.bfs_layers(moves.subgraph(silent), list(entries)) for name in layer}
+        latent = reach(moves.subgraph(silent), entries)
         latent -= {target for source, target in moves.edges if source in structure.infectious} - entries
         return self.diagram.in_order((structure.infectious | latent) - self.diagram.listed)
 

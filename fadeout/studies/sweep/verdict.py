@@ -23,7 +23,7 @@ def verdict(scenario: Scenario, table: pd.DataFrame, varied: Sequence[str], runs
     if not scenario.infected:
         return "No compartment is infected, so nothing can break out at any point."
     on, kinds = _Verdict(table, varied, runs, threshold), threshold.kinds
-    seeds = float(scenario.process.start[scenario.process.infected_people].sum())
+    seeds = scenario.process.seeds
     if threshold.is_endemic:
         where = "" if kinds.is_endemic_start.all() else f" at {_some(kinds.is_endemic_start)}"
         parts = [iter([f"The infection is endemic from the start{where}, so nothing invades."]), on.incidence()]
