@@ -7,6 +7,7 @@ found by evaluating each rate with some compartments empty, so neither their ord
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from math import isclose
+from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import networkx as nx
@@ -18,6 +19,8 @@ from patchmodel.formulas.algebra import can_be_nonzero
 from patchmodel.formulas.evaluation import BatchEvaluation
 from patchmodel.formulas.nodes import Count, Formula, in_order
 from patchmodel.process.process import Flow, Process
+
+_Node = TypeVar("_Node")
 
 
 @dataclass(frozen=True)
@@ -203,8 +206,8 @@ def _share_force_of_infection(one: _Arrow, other: _Arrow) -> bool:
     return isclose(one.spontaneous_rate * other.rate, other.spontaneous_rate * one.rate, rel_tol=1e-6)
 
 
-def reach(graph: nx.DiGraph, sources: Iterable[str]) -> set[str]:
-    return {name for layer in nx.bfs_layers(graph, list(sources)) for name in layer}
+def reach(graph: nx.DiGraph, sources: Iterable[_Node]) -> set[_Node]:
+    return {node for layer in nx.bfs_layers(graph, list(sources)) for node in layer}
 
 
 class _Probe:

@@ -33,6 +33,7 @@ from patchmodel.formulas import intervals
 from patchmodel.formulas.intervals import Interval
 from patchmodel.formulas.operations import COMPARISONS, OPERATIONS, STEPWISE
 from patchmodel.process.process import Process
+from patchmodel.process.structure import reach
 from patchmodel.values.names import Quantity
 
 _PIECES = 64  # of the time, so that `20 < t < 10` is seen to be empty
@@ -67,7 +68,8 @@ class Ranges:
             (flow.source, flow.target) for flow in process.flows if None not in (flow.source, flow.target)
         )
         born = {flow.target for flow in process.flows if flow.source is None}
-        unlimited = born.union(*(nx.descendants(graph, row) for row in born if row in graph))
+        graph.add_nodes_from(born)
+        unlimited = reach(graph, born)
         rows = process.first_rows[:-1].tolist()
         is_unlimited = [*(row in unlimited for row in rows), not unlimited.isdisjoint(process.people)]
         infections = [flow for flow in process.flows if flow.is_case]
